@@ -1,1 +1,4 @@
 //! meetsync
+
+#[doc(hidden)]
+pub mod sandbox;

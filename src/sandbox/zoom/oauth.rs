@@ -1,0 +1,95 @@
+//! Zoom's OAuth: PKCE, Basic authentication and form bodies.
+
+use base64::Engine;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use super::SCOPES;
+use crate::sandbox::consent::{self, check_parameters, is_loopback, require};
+use crate::sandbox::grants::Consent;
+use crate::sandbox::reply::{Handled, Reply};
+use crate::sandbox::{Kind, Request, World};
+
+pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
+    let known = [
+        "response_type",
+        "client_id",
+        "redirect_uri",
+        "state",
+        "code_challenge",
+        "code_challenge_method",
+    ];
+    check_parameters(request, &known)?;
+    require(request, "response_type", |value| value == "code")?;
+    require(request, "code_challenge_method", |value| value == "S256")?;
+    let is_digest = |text: &str| URL_SAFE_NO_PAD.decode(text).is_ok_and(|bytes| bytes.len() == 32);
+    let consent = Consent {
+        client_id: require(request, "client_id", |id| id == world.zoom_client_id)?,
+        scopes: SCOPES.to_vec(),
+        redirect_uri: require(request, "redirect_uri", is_loopback)?,
+        challenge: Some(require(request, "code_challenge", is_digest)?),
+    };
+    consent::decide(world, request, consent)
+}
+
+pub(super) fn token(world: &mut World, request: &Request) -> Handled {
+    let client_id = client(world, request)?;
+    let issued = match field(request, "grant_type")?.as_str() {
+        "authorization_code" => {
+            let redirect_uri = field(request, "redirect_uri")?;
+            let challenge = challenge(&field(request, "code_verifier")?);
+            world.exchange(&field(request, "code")?, |consent| {
+                consent.client_id == client_id
+                    && consent.redirect_uri == redirect_uri
+                    && consent.challenge == challenge
+            })
+        }
+        "refresh_token" => world.refresh(&client_id, &field(request, "refresh_token")?),
+        _ => return Err(error("unsupported_grant_type", "Unsupported grant type")),
+    };
+    let issued = issued.ok_or_else(invalid_grant)?;
+    Ok(Reply::ok(&json!({
+        "access_token": issued.access_token,
+        "token_type": "bearer",
+        "refresh_token": issued.refresh_token,
+        "expires_in": world.options.access_lifetime.as_secs(),
+        "scope": world.scopes(issued.grant).join(" "),
+        "api_url": world.url,
+    })))
+}
+
+pub(super) fn revoke(world: &mut World, request: &Request) -> Handled {
+    let client_id = client(world, request)?;
+    world.revoke(Kind::Zoom, &client_id, &field(request, "token")?).ok_or_else(invalid_grant)?;
+    Ok(Reply::ok(&json!({ "status": "success" })))
+}
+
+/// The challenge that a verifier answers, if it is well formed by RFC 7636.
+fn challenge(verifier: &str) -> Option<String> {
+    let is_unreserved = |letter: char| letter.is_ascii_alphanumeric() || "-._~".contains(letter);
+    let is_valid = (43..=128).contains(&verifier.len()) && verifier.chars().all(is_unreserved);
+    is_valid.then(|| URL_SAFE_NO_PAD.encode(Sha256::digest(verifier)))
+}
+
+/// The id of the client, once its secret is checked.
+fn client(world: &World, request: &Request) -> Result<String, Reply> {
+    let (id, secret) = world.credentials(Kind::Zoom);
+    let expected = format!("Basic {}", STANDARD.encode(format!("{id}:{secret}")));
+    if request.authorization != Some(expected) {
+        return Err(error("invalid_client", "Invalid client_id or client_secret"));
+    }
+    Ok(id.to_owned())
+}
+
+fn field(request: &Request, name: &str) -> Result<String, Reply> {
+    request.field(name).ok_or_else(|| error("invalid_request", &format!("Missing {name}")))
+}
+
+fn invalid_grant() -> Reply {
+    error("invalid_grant", "Invalid Token!")
+}
+
+fn error(error: &str, reason: &str) -> Reply {
+    Reply::json(400, &json!({ "reason": reason, "error": error }))
+}
