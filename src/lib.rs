@@ -1,4 +1,7 @@
 //! meetsync
 
+mod config;
+mod model;
+mod support;
 #[doc(hidden)]
 pub mod sandbox;
