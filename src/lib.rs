@@ -2,6 +2,7 @@
 
 mod config;
 mod model;
+mod provider;
 mod support;
 #[doc(hidden)]
 pub mod sandbox;

@@ -1,0 +1,161 @@
+//! Reads a listing of numbered pages that may be capped in silence and may shift meanwhile.
+//!
+//! Only an empty page ends the listing. The walk moves from one *anchor* page to the next:
+//! it reads the next anchor, then the pages between them in parallel, and the old anchor once
+//! more. If the old anchor is unchanged, no row moved while the pages before it were read. If
+//! it changed, those pages are read again one by one, where each re-read catches the rows that
+//! slid back into it. Strides grow with the listing, so a long one pays little for the checks.
+
+use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use futures_util::future::try_join_all;
+use serde::{Deserialize, Serialize};
+
+use crate::provider::{Error, Listed, Pages, Query, Result};
+
+pub const PAGE_SIZE: usize = 100;
+const LONGEST_STRIDE: u32 = 32;
+/// Further pages with nothing new on them, before the server is taken to be repeating itself.
+const MOST_REPEATS: u32 = 3;
+const MOST_RESTARTS: u32 = 3;
+/// Ten million rows for one user: past this, the server is making them up.
+const MOST_PAGES: u32 = 100_000;
+
+type Enough<'a, T> = dyn Fn(&[Listed<T>]) -> bool + Sync + 'a;
+
+/// Also the position that a walk resumes from.
+#[derive(Serialize, Deserialize)]
+struct Anchor {
+    page: u32,
+    /// The anchor before this one.
+    previous: u32,
+    ids: Vec<u64>,
+    /// The page may be full, so a row could slide into it from the next.
+    full: bool,
+}
+
+pub struct Pager<'a, T, F> {
+    fetch: F,
+    query: &'a Query,
+    out: Pages<T>,
+    seen: HashSet<u64>,
+    /// The most rows that the server has put on a page.
+    cap: usize,
+    position: Option<String>,
+    /// The caller has what it needs if this holds for a page.
+    enough: Option<&'a Enough<'a, T>>,
+    satisfied: bool,
+}
+
+impl<'a, T, F, Fut> Pager<'a, T, F>
+where
+    F: Fn(u32) -> Fut + Copy,
+    Fut: Future<Output = Result<Vec<Listed<T>>>>,
+{
+    pub fn new(fetch: F, query: &'a Query, out: Pages<T>) -> Self {
+        Self {
+            fetch,
+            query,
+            out,
+            seen: HashSet::new(),
+            cap: 0,
+            position: None,
+            enough: None,
+            satisfied: false,
+        }
+    }
+
+    pub fn until(self, enough: &'a Enough<'a, T>) -> Self {
+        Self { enough: Some(enough), ..self }
+    }
+
+    pub async fn walk(mut self) -> Result<()> {
+        let saved = self.query.position.as_deref().and_then(|text| serde_json::from_str(text).ok());
+        let mut anchor = match saved {
+            Some(anchor) => anchor,
+            None => self.anchor_at(1, 0).await?,
+        };
+        let mut longest = LONGEST_STRIDE;
+        let (mut repeats, mut restarts, mut furthest) = (0, 0, anchor.page);
+        while !anchor.ids.is_empty() && !self.satisfied {
+            self.position = serde_json::to_string(&anchor).ok();
+            let stride =
+                if self.enough.is_some() { 1 } else { (anchor.page / 3).clamp(1, longest) };
+            let known = self.seen.len();
+            let next = self.anchor_at(anchor.page + stride, anchor.page).await?;
+            if next.ids.is_empty() && stride > 1 {
+                longest = stride / 2;
+                continue;
+            }
+            if !next.ids.is_empty() && next.page > furthest {
+                furthest = next.page;
+                repeats = if self.seen.len() == known { repeats + 1 } else { 0 };
+                if repeats >= MOST_REPEATS || furthest > MOST_PAGES {
+                    return Err(Error::invalid(
+                        "the listing never ends: the server repeats its pages",
+                    ));
+                }
+            }
+            let leapt = anchor.previous + 1 < anchor.page;
+            if next.ids.is_empty() && !anchor.full && !leapt {
+                break;
+            }
+            let again = self.read_range(anchor.page, next.page).await?;
+            anchor = if again == anchor.ids {
+                next
+            } else if !again.iter().any(|id| anchor.ids.contains(id)) {
+                restarts += 1;
+                if restarts > MOST_RESTARTS {
+                    return Err(Error::unavailable("the listing keeps changing while it is read"));
+                }
+                self.anchor_at(1, 0).await?
+            } else if leapt {
+                longest = 1;
+                self.anchor_at(anchor.previous, anchor.previous - 1).await?
+            } else {
+                next
+            };
+        }
+        Ok(())
+    }
+
+    async fn anchor_at(&mut self, page: u32, previous: u32) -> Result<Anchor> {
+        let items = (self.fetch)(page).await?;
+        self.satisfied = self.enough.is_some_and(|enough| enough(&items));
+        let full = items.len() >= PAGE_SIZE || (page > 1 && items.len() >= self.cap);
+        self.cap = self.cap.max(items.len());
+        Ok(Anchor { page, previous, full, ids: self.deliver(items).await? })
+    }
+
+    /// Reads the pages from `first` up to but not including `end`. Returns the first one's ids.
+    async fn read_range(&mut self, first: u32, end: u32) -> Result<Vec<u64>> {
+        let mut first_ids = None;
+        let mut numbers = first..end;
+        while !numbers.is_empty() {
+            // Each batch ends before any of it is sent on: a request left waiting here would
+            // hold a slot that the receiver may need in order to take the next page.
+            let batch = numbers.by_ref().take(self.query.width.get());
+            for items in try_join_all(batch.map(self.fetch)).await? {
+                let ids = self.deliver(items).await?;
+                first_ids.get_or_insert(ids);
+            }
+        }
+        Ok(first_ids.unwrap_or_default())
+    }
+
+    async fn deliver(&mut self, mut items: Vec<Listed<T>>) -> Result<Vec<u64>> {
+        let ids = items.iter().map(digest).collect();
+        items.retain(|item| self.seen.insert(digest(item)));
+        if !items.is_empty() {
+            self.out.send(items, self.position.take()).await?;
+        }
+        Ok(ids)
+    }
+}
+
+fn digest<T>(item: &Listed<T>) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    item.source_id.hash(&mut hasher);
+    hasher.finish()
+}

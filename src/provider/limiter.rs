@@ -1,0 +1,149 @@
+//! Limits on how many requests are open, and on how fast they start.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::{Error, ErrorKind, Result};
+use crate::model::Timestamp;
+
+/// The share of the configured rate that we use, so that network jitter does not bunch one
+/// request too many into the provider's second.
+const HEADROOM: f64 = 0.975;
+/// A start may be this late without pushing back the ones after it. Timers overshoot by a
+/// millisecond or so, which would otherwise cost a tenth of a rate of 100 a second.
+const SLACK: Duration = Duration::from_millis(10);
+/// A longer pause fails the request, and a later pass takes the work up.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// Shorter for urgent requests: shutdown waits for a refresh.
+const LONGEST_URGENT_WAIT: Duration = Duration::from_secs(10);
+/// After this long an urgent request goes without a slot, since all of them may be hung.
+const URGENT_SLOT_WAIT: Duration = Duration::from_millis(250);
+/// Pauses in a row with no success between them, before we give up for a while.
+const MOST_PAUSES: u32 = 6;
+
+/// A fair semaphore whose size can change. Permits given out before a change stay valid.
+pub struct Slots(Mutex<(usize, Arc<Semaphore>)>);
+
+impl Slots {
+    pub fn new(size: usize) -> Self {
+        Self(Mutex::new((size, Arc::new(Semaphore::new(size)))))
+    }
+
+    pub fn resize(&self, size: usize) {
+        let mut current = self.0.lock();
+        if current.0 != size {
+            *current = (size, Arc::new(Semaphore::new(size)));
+        }
+    }
+
+    pub async fn take(&self) -> Option<OwnedSemaphorePermit> {
+        let semaphore = self.0.lock().1.clone();
+        semaphore.acquire_owned().await.ok()
+    }
+}
+
+/// Spaces out the requests that share one rate limit, and slows them all after a 429.
+#[derive(Default)]
+pub struct Pacer {
+    /// Ordinary requests line up here, so an urgent one has at most one of them ahead of it.
+    queue: tokio::sync::Mutex<()>,
+    state: Mutex<Pace>,
+}
+
+#[derive(Default)]
+struct Pace {
+    next_start: Option<Instant>,
+    paused_until: Option<Instant>,
+    pauses: u32,
+    /// Added to each gap after a 429, and worn down by successes.
+    penalty: Duration,
+}
+
+impl Pacer {
+    /// Waits for this request's turn. The permit is to be held until its reply is read.
+    pub async fn admit(
+        &self,
+        slots: &Slots,
+        rate: f64,
+        urgent: bool,
+    ) -> Result<Option<OwnedSemaphorePermit>> {
+        let gap = Duration::from_secs_f64(1.0 / (rate * HEADROOM));
+        if urgent {
+            self.wait_out_pause(LONGEST_URGENT_WAIT).await?;
+            let permit = timeout(URGENT_SLOT_WAIT, slots.take()).await.ok().flatten();
+            wait_for(self.reserve(gap)).await;
+            return Ok(permit);
+        }
+        let _first_in_line = self.queue.lock().await;
+        loop {
+            self.wait_out_pause(LONGEST_WAIT).await?;
+            // Waiting here first keeps a slow account from holding a slot idle.
+            let next_start = self.state.lock().next_start;
+            wait_for(next_start).await;
+            let permit = slots.take().await;
+            wait_for(self.reserve(gap)).await;
+            if self.pause_left().is_zero() {
+                return Ok(permit);
+            }
+        }
+    }
+
+    pub fn succeeded(&self) {
+        let mut state = self.state.lock();
+        state.pauses = 0;
+        state.penalty = state.penalty.mul_f32(0.97);
+    }
+
+    /// Takes note of a 429, and of how long the provider asked us to wait.
+    pub fn slow_down(&self, asked: Option<Duration>) {
+        let now = Instant::now();
+        let mut state = self.state.lock();
+        // Requests that were already open when the pause began are not further strikes.
+        if state.paused_until <= Some(now) {
+            state.pauses += 1;
+            state.penalty =
+                (state.penalty * 2).clamp(Duration::from_millis(20), Duration::from_secs(1));
+        }
+        let guess = Duration::from_millis(250 << state.pauses.min(MOST_PAUSES))
+            .mul_f64(1.0 + fastrand::f64() / 4.0);
+        let mut pause = asked.unwrap_or(guess);
+        if state.pauses >= MOST_PAUSES {
+            pause = pause.max(LONGEST_WAIT * 2);
+        }
+        state.paused_until = state.paused_until.max(Some(now + pause));
+    }
+
+    fn pause_left(&self) -> Duration {
+        self.state.lock().paused_until.map_or(Duration::ZERO, |until| until - Instant::now())
+    }
+
+    async fn wait_out_pause(&self, longest: Duration) -> Result<()> {
+        let left = self.pause_left();
+        if left > longest {
+            let until = Timestamp::now() + left.as_secs().cast_signed() + 1;
+            let message = format!("the provider's rate limit is used up until {until}");
+            return Err(Error::new(ErrorKind::RateLimited, message).until(until));
+        }
+        wait_for(Some(Instant::now() + left).filter(|_| !left.is_zero())).await;
+        Ok(())
+    }
+
+    fn reserve(&self, gap: Duration) -> Option<Instant> {
+        let now = Instant::now();
+        let mut state = self.state.lock();
+        let start = state.next_start.map_or(now, |next| next.max(now - SLACK));
+        state.next_start = Some(start + gap + state.penalty);
+        Some(start)
+    }
+}
+
+/// Skips the timer, and its rounding up, for a time that has come.
+async fn wait_for(time: Option<Instant>) {
+    if let Some(time) = time.filter(|time| *time > Instant::now()) {
+        sleep_until(time).await;
+    }
+}

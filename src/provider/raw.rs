@@ -1,0 +1,95 @@
+//! The `raw` column: a provider's JSON without its secrets, in one canonical form, so that
+//! the same item always gives the same text.
+
+use std::borrow::Cow;
+
+use serde::ser::{Serialize, Serializer};
+use serde_json_borrow::Value;
+
+use super::json::Json;
+
+/// Hosts paste invitations, passcode included, into these.
+const FREE_TEXT: [&str; 2] = ["description", "agenda"];
+
+impl Json<'_> {
+    /// This value less its secrets and less the keys in `omit`.
+    pub fn raw(self, omit: &[&str]) -> String {
+        serde_json::to_string(&Scrubbed { value: self.0, omit, beside: None }).unwrap_or_default()
+    }
+}
+
+struct Scrubbed<'a> {
+    value: &'a Value<'a>,
+    omit: &'a [&'a str],
+    /// For free text: the object whose secrets it might quote.
+    beside: Option<&'a Value<'a>>,
+}
+
+impl Serialize for Scrubbed<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let inner = |value, beside| Scrubbed { value, omit: self.omit, beside };
+        match self.value {
+            Value::Object(object) => {
+                let kept = |(key, value): &(&str, &Value)| {
+                    !self.omit.contains(key) && !is_secret(key, value)
+                };
+                let mut members: Vec<_> = object.iter().filter(kept).collect();
+                members.sort_unstable_by_key(|(key, _)| *key);
+                let beside = |key| FREE_TEXT.contains(&key).then_some(self.value);
+                serializer.collect_map(
+                    members.into_iter().map(|(key, value)| (key, inner(value, beside(key)))),
+                )
+            }
+            Value::Array(items) => {
+                serializer.collect_seq(items.iter().map(|item| inner(item, None)))
+            }
+            Value::Str(text) => serializer.serialize_str(&self.scrub(text)),
+            scalar => scalar.serialize(serializer),
+        }
+    }
+}
+
+impl Scrubbed<'_> {
+    fn scrub<'t>(&self, text: &'t str) -> Cow<'t, str> {
+        let Some(object) = self.beside.and_then(Value::as_object) else {
+            return without_query(text).into();
+        };
+        let mut text: String = text.split_inclusive(char::is_whitespace).map(scrub_word).collect();
+        let secrets = object.iter().filter(|(key, value)| is_secret(key, value));
+        for secret in secrets
+            .filter_map(|(_, value)| Json(value).as_text())
+            .filter(|secret| secret.len() >= 4)
+        {
+            text = text.replace(&secret, "[hidden]");
+        }
+        text.into()
+    }
+}
+
+fn scrub_word(word: &str) -> Cow<'_, str> {
+    match word.split_once("pwd=") {
+        Some((before, _)) => {
+            format!("{before}pwd=[hidden]{}", &word[word.trim_end().len()..]).into()
+        }
+        None => word.into(),
+    }
+}
+
+/// A URL's query holds its signature or passcode, and changes from reply to reply.
+fn without_query(text: &str) -> &str {
+    let is_url = text.starts_with("https://") || text.starts_with("http://");
+    let cut = if is_url { text.find('?') } else { text.find("pwd=") };
+    &text[..cut.unwrap_or(text.len())]
+}
+
+/// Flags such as `addAttendeePasscode` are not secrets.
+fn is_secret(key: &str, value: &Value) -> bool {
+    const MARKS: [&[u8]; 7] =
+        [b"passcode", b"password", b"token", b"secret", b"host_key", b"start_url", b"pwd"];
+    let marked = |rest: &[u8]| {
+        MARKS.iter().any(|mark| {
+            rest.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark))
+        })
+    };
+    !value.is_bool() && (0..key.len()).any(|at| marked(&key.as_bytes()[at..]))
+}

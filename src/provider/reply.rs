@@ -1,0 +1,103 @@
+//! Reads one reply within limits, and tells a provider's answer from noise.
+
+use std::time::Duration;
+
+use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
+use reqwest::{RequestBuilder, Response};
+
+use super::json::{Json, with_parsed};
+use super::{Error, ErrorKind, Result};
+use crate::model::{DAY, Timestamp};
+
+/// A page of 100 meetings with 500 participants each is about 16 MB.
+const LARGEST_REPLY: usize = 32 << 20;
+
+/// What a provider's error reply, or error body with status 200, means. `None` is success.
+pub type Dialect = fn(status: u16, body: Json) -> Option<Error>;
+
+pub struct Reply {
+    status: u16,
+    html: bool,
+    pub retry_after: Option<Duration>,
+    body: Vec<u8>,
+}
+
+impl Reply {
+    pub async fn receive(request: RequestBuilder) -> Result<Self> {
+        let mut response = request.send().await.map_err(Error::transport)?;
+        let too_large = || {
+            Error::invalid(format!(
+                "the reply is larger than the limit of {} MiB",
+                LARGEST_REPLY >> 20
+            ))
+        };
+        let promised =
+            usize::try_from(response.content_length().unwrap_or(0)).unwrap_or(usize::MAX);
+        if promised > LARGEST_REPLY {
+            return Err(too_large());
+        }
+        let mut body = Vec::with_capacity(promised);
+        while let Some(chunk) = response.chunk().await.map_err(Error::transport)? {
+            if body.len() + chunk.len() > LARGEST_REPLY {
+                return Err(too_large());
+            }
+            body.extend_from_slice(&chunk);
+        }
+        let html = header(&response, CONTENT_TYPE).is_some_and(|kind| kind.contains("html"));
+        let retry_after = header(&response, RETRY_AFTER).and_then(retry_after);
+        Ok(Self { status: response.status().as_u16(), html, retry_after, body })
+    }
+
+    pub fn interpret<T>(
+        &self,
+        empty_is_fine: bool,
+        dialect: Dialect,
+        decode: impl Fn(Json) -> Result<T>,
+    ) -> Result<T> {
+        let (status, nothing) = (self.status, Json(&serde_json_borrow::Value::Null));
+        with_parsed(&self.body, |json| {
+            let excused = empty_is_fine && !self.html;
+            // A page from a proxy says nothing about the grant or the item.
+            let foreign =
+                if status < 300 { !excused } else { self.html && !matches!(status, 401 | 429) };
+            if json.is_none() && foreign {
+                let said = if self.html {
+                    "an HTML page in place of JSON"
+                } else {
+                    "the reply is not valid JSON, or is nested too deeply"
+                };
+                return Err(Error::reply(ErrorKind::Unavailable, status, Some(said)));
+            }
+            let json = json.unwrap_or(nothing);
+            dialect(status, json).map_or_else(|| decode(json), Err)
+        })
+    }
+}
+
+/// What a status means where the provider has no meaning of its own for it.
+pub fn kind_of_status(status: u16) -> ErrorKind {
+    match status {
+        401 => ErrorKind::Unauthorized,
+        404 | 410 => ErrorKind::NotFound,
+        429 => ErrorKind::RateLimited,
+        408 | 500.. => ErrorKind::Unavailable,
+        _ => ErrorKind::Rejected,
+    }
+}
+
+fn header(response: &Response, name: reqwest::header::HeaderName) -> Option<&str> {
+    response.headers().get(name)?.to_str().ok()
+}
+
+/// Seconds, an HTTP date or an ISO timestamp. No provider's limit lasts over a day.
+fn retry_after(value: &str) -> Option<Duration> {
+    let date = || chrono::DateTime::parse_from_rfc2822(value).ok().map(Timestamp::from);
+    let seconds =
+        value.trim().parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let wait = seconds.or_else(|| date().or_else(|| Timestamp::parse(value)).map(time_until))?;
+    Some(wait.min(Duration::from_secs(DAY.unsigned_abs())))
+}
+
+pub fn time_until(time: Timestamp) -> Duration {
+    Duration::from_secs((time - Timestamp::now()).max(0).unsigned_abs())
+}

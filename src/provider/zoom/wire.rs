@@ -1,0 +1,254 @@
+//! Maps Zoom's JSON to the model.
+
+use crate::model::recurrence::{Frequency, Rule};
+use crate::model::{
+    Link, MINUTE, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting,
+    Span, Status, Timestamp,
+};
+use crate::provider::json::{Json, seconds_between};
+use crate::provider::{Error, Result};
+
+/// Zoom lists no more occurrences than about this many, however long the series.
+const LISTED_OCCURRENCES: usize = 50;
+/// Left out of a recording's `raw`: its files, links, and what only the single call says.
+const NOT_IN_RAW: [&str; 11] = [
+    "recording_files",
+    "participant_audio_files",
+    "share_url",
+    "host_email",
+    "service_name",
+    "rc_zone",
+    "instance_id",
+    "zone_instance_id",
+    "rc_meeting_zone_name",
+    "external_storage_addr",
+    "on_prem",
+];
+
+pub fn profile(user: Json) -> Result<Profile> {
+    let created =
+        ["user_created_at", "created_at"].into_iter().filter_map(|key| user.time_if_valid(key));
+    Ok(Profile {
+        source_id: user.required_id("id")?,
+        email: user.id("email"),
+        name: user.full_name(["first_name", "last_name"]).or_else(|| user.text("display_name")),
+        timezone: user.id("timezone"),
+        account_id: user.id("account_id"),
+        room_number: user.positive("pmi").map(|number| number.to_string()),
+        created_at: created.min(),
+        gap: None,
+        raw: user.raw(&[]),
+    })
+}
+
+pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
+    let source_id = meeting.required_id("id")?;
+    let timezone = meeting.id("timezone");
+    let settings = meeting.get("settings");
+    let mut listed = Vec::new();
+    for occurrence in meeting.list("occurrences")? {
+        let held = occurrence.str("status") != Some("deleted");
+        listed.extend(span(occurrence, meeting)?.map(|span| (span, held)));
+    }
+    listed.sort_by_key(|(span, _)| span.starts_at);
+    let mut occurrences: Vec<_> =
+        listed.iter().filter(|(_, held)| *held).map(|(span, _)| *span).collect();
+    // Type 3 recurs with no fixed time, whatever its start says.
+    let own = span(meeting, meeting)?.filter(|_| meeting.int("type") != Some(3));
+    let first = own
+        .into_iter()
+        .chain(listed.first().map(|(span, _)| *span))
+        .min_by_key(|span| span.starts_at);
+
+    let mut rrule = None;
+    match (first, rule(meeting.get("recurrence"))?) {
+        (Some(first), Some(rule)) => {
+            let endless = rule.count.is_none() && rule.until.is_none();
+            let expanded = rule.expand(first, timezone.as_deref(), Timestamp::now());
+            let (text, all) =
+                expanded.map_err(|error| Error::invalid(format!("recurrence: {error}")))?;
+            rrule = Some(text);
+            // Zoom's own list knows what was moved or cancelled. The rule goes on where it stops.
+            if endless || listed.is_empty() || listed.len() >= LISTED_OCCURRENCES {
+                let last = listed.last().map(|(span, _)| span.starts_at + 12 * 60 * MINUTE);
+                occurrences.extend(all.into_iter().filter(|span| Some(span.starts_at) > last));
+            }
+        }
+        _ if listed.is_empty() => occurrences.extend(own),
+        _ => {}
+    }
+    let in_room = meeting.id("pmi").filter(|_| settings.flag("use_pmi") == Some(true));
+    Ok(ScheduledMeeting {
+        meeting_number: in_room.or_else(|| Some(source_id.clone())),
+        source_id,
+        title: meeting.text("topic"),
+        starts_at: first.map(|span| span.starts_at),
+        ends_at: first.and_then(|span| span.ends_at),
+        timezone,
+        rrule,
+        parent_source_id: None,
+        invitees: settings
+            .list("meeting_invitees")?
+            .filter_map(|invitee| invitee.id("email"))
+            .collect(),
+        occurrences,
+        cancelled: false,
+        passcode: meeting.text("password").map(Into::into),
+        // The UUID changes whenever the meeting is held, which is no change to the meeting.
+        raw: meeting.raw(&["occurrences", "meeting_invitees", "uuid"]),
+    })
+}
+
+/// These durations are in minutes.
+fn span(item: Json, meeting: Json) -> Result<Option<Span>> {
+    let minutes = item.positive("duration").or(meeting.positive("duration"));
+    let span = |starts_at| Span {
+        starts_at,
+        ends_at: minutes.map(|minutes| starts_at + minutes.saturating_mul(MINUTE)),
+    };
+    Ok(item.time("start_time")?.map(span))
+}
+
+fn rule(recurrence: Json) -> Result<Option<Rule>> {
+    // Zoom's weekday 1 is Sunday.
+    let weekdays = |key| {
+        let days = recurrence.text(key).unwrap_or_default();
+        let days = days.split(',').filter_map(|day| day.trim().parse::<u8>().ok());
+        days.filter(|day| (1..=7).contains(day)).fold(0, |mask, day| mask | 1 << (day - 1))
+    };
+    let base = Rule {
+        interval: recurrence.positive("repeat_interval"),
+        until: recurrence.time("end_date_time")?,
+        ..Rule::default()
+    };
+    // The two cannot be used together, and a count of 1 is also its default.
+    let base =
+        Rule { count: recurrence.positive("end_times").filter(|_| base.until.is_none()), ..base };
+    let week_of_month = recurrence
+        .int("monthly_week")
+        .filter(|week| *week != 0 && weekdays("monthly_week_day") != 0);
+    Ok(Some(match (recurrence.int("type"), week_of_month) {
+        (Some(1), _) => base,
+        (Some(2), _) => {
+            Rule { frequency: Frequency::Weekly, weekdays: weekdays("weekly_days"), ..base }
+        }
+        (Some(3), Some(_)) => Rule {
+            frequency: Frequency::Monthly,
+            weekdays: weekdays("monthly_week_day"),
+            week_of_month,
+            ..base
+        },
+        (Some(3), None) => Rule {
+            frequency: Frequency::Monthly,
+            day_of_month: recurrence.positive("monthly_day"),
+            ..base
+        },
+        _ => return Ok(None),
+    }))
+}
+
+pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
+    let (started_at, ended_at) = (meeting.time("start_time")?, meeting.time("end_time")?);
+    let rounded = meeting.positive("duration").map(|minutes| minutes.saturating_mul(MINUTE));
+    Ok(PastMeeting {
+        source_id: meeting.required_id("uuid")?,
+        meeting_number: meeting.id("id"),
+        title: meeting.text("topic"),
+        started_at,
+        ended_at,
+        duration_seconds: seconds_between(started_at, ended_at).or(rounded),
+        participant_count: meeting.positive("participants_count"),
+        participants: Vec::new(),
+        raw: meeting.raw(&[]),
+    })
+}
+
+/// This duration is in seconds.
+pub fn participant(connection: Json) -> Result<Participant> {
+    let (joined_at, left_at) = (connection.time("join_time")?, connection.time("leave_time")?);
+    Ok(Participant {
+        name: connection.text("name"),
+        email: connection.id("user_email"),
+        joined_at,
+        left_at,
+        duration_seconds: connection.positive("duration").or(seconds_between(joined_at, left_at)),
+        device: None,
+        is_moderator: None,
+        in_waiting_room: connection.str("status") == Some("in_waiting_room"),
+        raw: connection.raw(&["name", "user_email", "join_time", "leave_time", "duration"]),
+    })
+}
+
+pub fn recording(recording: Json) -> Result<Recording> {
+    let source_id = recording.required_id("uuid")?;
+    let mut files: Vec<RecordingFile> = Vec::new();
+    for entry in
+        recording.list("recording_files")?.chain(recording.list("participant_audio_files")?)
+    {
+        let mut file = file(entry, recording);
+        let taken = |id: &str| files.iter().any(|earlier| earlier.source_id == id);
+        if taken(&file.source_id) {
+            let numbered = (2..).map(|number| format!("{}#{number}", file.source_id));
+            file.source_id = numbered.into_iter().find(|id| !taken(id)).unwrap_or_default();
+        }
+        files.push(file);
+    }
+    let finished = !files.is_empty() && files.iter().all(|file| file.status == Status::Ready);
+    Ok(Recording {
+        meeting_source_id: Some(source_id.clone()),
+        source_id,
+        title: recording.text("topic"),
+        recorded_at: recording.time("start_time")?,
+        size_bytes: recording.positive("total_size"),
+        status: if finished { Status::Ready } else { Status::Processing },
+        files,
+        raw: recording.raw(&NOT_IN_RAW),
+    })
+}
+
+fn file(entry: Json, recording: Json) -> RecordingFile {
+    let file_type = entry.id("file_type").map(|word| word.to_lowercase());
+    let finished =
+        file_type.is_some() && entry.str("status").is_none_or(|status| status == "completed");
+    let size_bytes = entry.positive("file_size");
+    let made_up_id = || {
+        let parts = [recording.id("uuid"), file_type.clone(), entry.id("recording_start")];
+        parts.map(Option::unwrap_or_default).join(":")
+    };
+    let link = entry.id("download_url").filter(|_| finished).map(|download_url| Link {
+        download_url: without_secrets(download_url),
+        expires_at: None,
+        needs_token: true,
+        browser_url: entry
+            .id("play_url")
+            .or_else(|| recording.id("share_url"))
+            .map(without_secrets),
+        size_bytes,
+    });
+    RecordingFile {
+        source_id: entry.id("id").unwrap_or_else(made_up_id),
+        kind: file_type.as_deref().map(|word| match word {
+            "mp4" => "video".into(),
+            "m4a" => "audio".into(),
+            "cc" => "captions".into(),
+            "tb" => "timeline".into(),
+            other => other.into(),
+        }),
+        extension: entry.id("file_extension").map(|word| word.to_lowercase()).or(file_type),
+        status: if finished { Status::Ready } else { Status::Processing },
+        size_bytes,
+        link,
+        raw: entry.raw(&["download_url", "play_url"]),
+    }
+}
+
+/// These links are stored, so a passcode or token in one must go.
+fn without_secrets(link: String) -> String {
+    let Some((base, query)) = link.split_once('?') else {
+        return link;
+    };
+    let secret =
+        |pair: &str| ["pwd=", "access_token=", "zak="].iter().any(|name| pair.starts_with(name));
+    let kept: Vec<_> = query.split('&').filter(|pair| !secret(pair)).collect();
+    if kept.is_empty() { base.to_owned() } else { format!("{base}?{}", kept.join("&")) }
+}
