@@ -1,0 +1,106 @@
+//! Rows that belong to one parent and have no key of their own, so are replaced as a set.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use rusqlite::types::{Assign, ValueRef};
+use rusqlite::{Connection, Result, ToSql, params_from_iter};
+
+use super::upsert::{Saved, insert_sql};
+use crate::model::Timestamp;
+use crate::support::sqlite::{execute, rows};
+
+/// Each statement pays once for AUTOINCREMENT's bookkeeping, however many rows it has.
+const ROWS_PER_INSERT: usize = 8;
+
+/// A value that can be compared with a stored one.
+#[derive(PartialEq, Eq, Hash)]
+pub enum Cell<'a> {
+    Null,
+    Integer(i64),
+    Text(Cow<'a, str>),
+}
+
+impl<'a> Cell<'a> {
+    pub fn text(text: Option<&'a str>) -> Self {
+        text.map_or(Self::Null, |text| Self::Text(text.into()))
+    }
+
+    pub fn integer(number: Option<impl Into<i64>>) -> Self {
+        number.map_or(Self::Null, |number| Self::Integer(number.into()))
+    }
+
+    pub fn time(time: Option<Timestamp>) -> Self {
+        time.map_or(Self::Null, |time| Self::Text(time.text().into()))
+    }
+
+    fn stored(value: ValueRef) -> Self {
+        match value {
+            ValueRef::Integer(number) => Self::Integer(number),
+            ValueRef::Text(bytes) => Self::Text(String::from_utf8_lossy(bytes).into_owned().into()),
+            _ => Self::Null,
+        }
+    }
+}
+
+impl ToSql for Cell<'_> {
+    fn to_sql(&self, slot: Assign) -> Result<()> {
+        match self {
+            Self::Null => slot.assign_null(),
+            Self::Integer(number) => slot.assign_int(*number),
+            Self::Text(text) => slot.assign_transient_text(text),
+        }
+    }
+}
+
+pub struct Children<const N: usize> {
+    pub table: &'static str,
+    /// The first column holds the parent's id.
+    pub columns: [&'static str; N],
+}
+
+impl<const N: usize> Children<N> {
+    /// Makes the parent's rows equal `wanted`, and says whether any changed. A row that stays
+    /// keeps its id.
+    pub fn replace(
+        &self,
+        db: &Connection,
+        parent: Saved,
+        mut wanted: Vec<[Cell; N]>,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let table = self.table;
+        let mut removed = false;
+        if !parent.created {
+            let mut stored = self.stored(db, parent.id)?;
+            wanted.retain(|cells| stored.get_mut(&cells[..]).and_then(Vec::pop).is_none());
+            for id in stored.into_values().flatten() {
+                removed |= execute(db, &format!("DELETE FROM {table} WHERE id = ?"), [id])? > 0;
+            }
+        }
+        let now = Cell::time(Some(now));
+        for chunk in wanted.chunks(ROWS_PER_INSERT) {
+            let values = [&now].into_iter().chain(chunk.iter().flatten());
+            execute(db, &insert_sql(table, &self.columns, chunk.len()), params_from_iter(values))?;
+        }
+        Ok(removed || !wanted.is_empty())
+    }
+
+    /// The ids of the parent's rows, by their values.
+    fn stored<'a>(&self, db: &Connection, parent: i64) -> Result<HashMap<Vec<Cell<'a>>, Vec<i64>>> {
+        let sql = format!(
+            "SELECT {}, id FROM {} WHERE {} = ?",
+            self.columns.join(", "),
+            self.table,
+            self.columns[0]
+        );
+        let mut stored = HashMap::<_, Vec<_>>::new();
+        rows(db, &sql, [parent], |row| {
+            let cells =
+                (0..N).map(|index| row.get_ref(index).map(Cell::stored)).collect::<Result<_>>()?;
+            stored.entry(cells).or_default().push(row.get(N)?);
+            Ok(())
+        })?;
+        Ok(stored)
+    }
+}

@@ -1,0 +1,73 @@
+//! Items that could not be synced.
+
+use rusqlite::{Connection, Result};
+
+use super::ERROR_LIMIT;
+use crate::model::{HOUR, Stream, Timestamp};
+use crate::support::sqlite::{execute, row, rows};
+use crate::support::text::shorten;
+
+const LONGEST_RETRY_WAIT: i64 = 6 * HOUR;
+
+pub struct Failure {
+    pub source_id: String,
+    pub at: Option<Timestamp>,
+    pub error: String,
+    /// The provider does not serve the item, so only a full sync asks again.
+    pub permanent: bool,
+}
+
+pub struct Recorded {
+    pub source_id: String,
+    pub permanent: bool,
+    /// The wait between tries is a quarter of the time that the item has been failing.
+    pub retry_at: Timestamp,
+}
+
+pub fn record(
+    db: &Connection,
+    user: i64,
+    stream: Stream,
+    failure: &Failure,
+    now: Timestamp,
+) -> Result<()> {
+    let sql = "INSERT INTO sync_failures (user_id, stream, source_id, item_at, error, permanent, first_failed_at, last_failed_at)
+               VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?7)
+               ON CONFLICT (user_id, stream, source_id)
+               DO UPDATE SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6, last_failed_at = ?7";
+    let error = shorten(&failure.error, ERROR_LIMIT);
+    execute(db, sql, (user, stream, &failure.source_id, failure.at, error, failure.permanent, now))
+        .map(drop)
+}
+
+pub fn clear(db: &Connection, user: i64, stream: Stream, source_id: &str) -> Result<()> {
+    let sql = "DELETE FROM sync_failures WHERE user_id = ? AND stream = ? AND source_id = ?";
+    execute(db, sql, (user, stream, source_id)).map(drop)
+}
+
+/// Drops the archive's failures for files that the provider no longer has.
+pub fn clear_for_deleted_files(db: &Connection) -> Result<()> {
+    let sql = "DELETE FROM sync_failures AS x WHERE stream = 'archive' AND NOT EXISTS (
+                   SELECT 1 FROM recordings r JOIN recording_files f ON f.recording_id = r.id
+                   WHERE r.user_id = x.user_id AND f.source_id = x.source_id
+                     AND r.deleted_at IS NULL AND f.deleted_at IS NULL)";
+    execute(db, sql, []).map(drop)
+}
+
+pub fn recorded(db: &Connection, user: i64, stream: Stream) -> Result<Vec<Recorded>> {
+    let sql = "SELECT source_id, permanent, first_failed_at, last_failed_at FROM sync_failures WHERE user_id = ? AND stream = ?";
+    rows(db, sql, (user, stream), |row| {
+        let (first, last): (Timestamp, Timestamp) = (row.get(2)?, row.get(3)?);
+        let retry_at =
+            last.min(Timestamp::now()) + ((last - first) / 4).clamp(0, LONGEST_RETRY_WAIT);
+        Ok(Recorded { source_id: row.get(0)?, permanent: row.get(1)?, retry_at })
+    })
+}
+
+/// One line on a stream's open failures, if it has any.
+pub fn summary(db: &Connection, user: i64, stream: Stream) -> Result<Option<String>> {
+    let sql = "SELECT count(*), min(source_id || ': ' || error) FROM sync_failures
+               WHERE user_id = ? AND stream = ? AND NOT permanent";
+    let found: Option<(i64, Option<String>)> = row(db, sql, (user, stream), |row| row.try_into())?;
+    Ok(found.and_then(|(count, first)| Some(format!("{count} item(s) failed, such as {}", first?))))
+}

@@ -1,0 +1,131 @@
+//! The `users` table.
+
+use rusqlite::{Connection, Result, Row};
+
+use super::upsert::{Column, upsert};
+use crate::model::{Profile, Stream, Timestamp, User, UserState};
+use crate::support::sqlite::{execute, row, rows};
+
+const SELECT: &str = "SELECT id, provider, source_id, email, name, timezone, state, account_id, room_number, created_at FROM users";
+
+fn user(row: &Row) -> Result<User> {
+    Ok(User {
+        id: row.get(0)?,
+        provider: row.get(1)?,
+        source_id: row.get(2)?,
+        email: row.get(3)?,
+        name: row.get(4)?,
+        timezone: row.get(5)?,
+        state: row.get(6)?,
+        account_id: row.get(7)?,
+        room_number: row.get(8)?,
+        created_at: row.get(9)?,
+    })
+}
+
+pub fn all(db: &Connection) -> Result<Vec<User>> {
+    rows(db, &format!("{SELECT} ORDER BY id"), [], user)
+}
+
+pub fn get(db: &Connection, id: i64) -> Result<Option<User>> {
+    row(db, &format!("{SELECT} WHERE id = ?"), [id], user)
+}
+
+pub fn by_source(db: &Connection, provider: &str, source_id: &str) -> Result<Option<User>> {
+    row(db, &format!("{SELECT} WHERE provider = ? AND source_id = ?"), [provider, source_id], user)
+}
+
+/// Everyone whom `name` could mean: an e-mail address, `provider:id` or `provider:address`.
+pub fn matching(db: &Connection, name: &str) -> Result<Vec<User>> {
+    let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email) OR provider || ':' || source_id = ?1";
+    rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)
+}
+
+/// Adds a user, or takes one back, after a new grant. One who was paused stays paused.
+pub fn enrol(db: &Connection, provider: &str, source_id: &str, now: Timestamp) -> Result<i64> {
+    let id = match by_source(db, provider, source_id)? {
+        Some(user) => user.id,
+        None => {
+            upsert(db, "users", [("provider", &provider), ("source_id", &source_id)], &[], now)?.id
+        }
+    };
+    for stream in Stream::SYNCED {
+        execute(
+            db,
+            "INSERT OR IGNORE INTO sync_state (user_id, stream) VALUES (?, ?)",
+            (id, stream),
+        )?;
+    }
+    change_state(db, id, &[UserState::NeedsConsent, UserState::Removed], UserState::Active, now)?;
+    make_due(db, id)?;
+    Ok(id)
+}
+
+pub fn save_profile(
+    db: &Connection,
+    provider: &str,
+    profile: &Profile,
+    now: Timestamp,
+) -> Result<bool> {
+    let mut values: Vec<Column> = vec![
+        ("email", &profile.email),
+        ("name", &profile.name),
+        ("timezone", &profile.timezone),
+        ("created_at", &profile.created_at),
+        ("raw", &profile.raw),
+    ];
+    // These may come from calls of their own; one that was refused erases nothing.
+    for (name, value) in
+        [("account_id", &profile.account_id), ("room_number", &profile.room_number)]
+    {
+        if value.is_some() {
+            values.push((name, value));
+        }
+    }
+    Ok(upsert(
+        db,
+        "users",
+        [("provider", &provider), ("source_id", &profile.source_id)],
+        &values,
+        now,
+    )?
+    .changed)
+}
+
+/// Sets a user's state if it is one of `from`. A user who becomes active is synced at once.
+pub fn change_state(
+    db: &Connection,
+    id: i64,
+    from: &[UserState],
+    to: UserState,
+    now: Timestamp,
+) -> Result<bool> {
+    let applies = get(db, id)?.is_some_and(|user| user.state != to && from.contains(&user.state));
+    if applies {
+        execute(db, "UPDATE users SET state = ?, updated_at = ? WHERE id = ?", (to, now, id))?;
+        if to == UserState::Active {
+            make_due(db, id)?;
+        }
+    }
+    Ok(applies)
+}
+
+/// Whether rows may still be written for this user.
+pub fn is_present(db: &Connection, id: i64) -> Result<bool> {
+    Ok(row(db, "SELECT 1 FROM users WHERE id = ? AND state != 'removed'", [id], |_| Ok(()))?
+        .is_some())
+}
+
+/// Deletes a user and all that hangs on them.
+pub fn purge(db: &Connection, id: i64) -> Result<()> {
+    execute(db, "DELETE FROM users WHERE id = ?", [id]).map(drop)
+}
+
+fn make_due(db: &Connection, id: i64) -> Result<()> {
+    execute(
+        db,
+        "UPDATE sync_state SET attempted_at = NULL, retry_at = NULL WHERE user_id = ?",
+        [id],
+    )
+    .map(drop)
+}

@@ -1,0 +1,159 @@
+//! The thread that owns the connection. Writes that queue up share one commit, but each
+//! succeeds or fails whole and alone.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use rusqlite::Connection;
+use tokio::sync::{mpsc, oneshot};
+
+use super::FORMAT;
+use crate::config::Storage;
+use crate::support::sqlite;
+
+/// Bounds the queue, and how long one transaction keeps other processes waiting.
+const QUEUE: usize = 32;
+
+enum Request {
+    Plain(Box<dyn FnOnce(&Connection) + Send>),
+    Write(Box<dyn Write>),
+}
+
+trait Write: Send {
+    fn run(&mut self, db: &Connection) -> rusqlite::Result<()>;
+    /// Answers the caller, with `error` if the write did not last.
+    fn finish(self: Box<Self>, error: Option<String>);
+}
+
+struct Pending<T, F> {
+    work: Option<F>,
+    value: Option<T>,
+    reply: oneshot::Sender<Result<T>>,
+}
+
+impl<T: Send, F: FnOnce(&Connection) -> rusqlite::Result<T> + Send> Write for Pending<T, F> {
+    fn run(&mut self, db: &Connection) -> rusqlite::Result<()> {
+        self.value = self.work.take().map(|work| work(db)).transpose()?;
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>, error: Option<String>) {
+        let value = self.value.filter(|_| error.is_none());
+        let _ = self.reply.send(value.ok_or_else(|| anyhow!(error.unwrap_or_default())));
+    }
+}
+
+#[derive(Clone)]
+pub struct Store(mpsc::Sender<Request>);
+
+impl Store {
+    pub fn open(storage: &Storage) -> Result<Self> {
+        let db = FORMAT.open(&storage.meetings_db())?;
+        // A power cut may undo the last commits. Rows go with their cursor, so the next pass
+        // fetches them again.
+        db.execute_batch(
+            "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY;
+             PRAGMA cache_size = -6000; PRAGMA wal_autocheckpoint = 8000;",
+        )?;
+        let (sender, receiver) = mpsc::channel(QUEUE);
+        std::thread::Builder::new().name("store".into()).spawn(move || serve(&db, receiver))?;
+        Ok(Self(sender))
+    }
+
+    /// Runs `work` outside any transaction.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, answer) = oneshot::channel();
+        let run = move |db: &Connection| {
+            drop(reply.send(work(db).map_err(|error| anyhow!(explain(&error)))))
+        };
+        self.submit(Request::Plain(Box::new(run)), answer).await
+    }
+
+    /// Runs `work` atomically, and returns once it is committed.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (reply, answer) = oneshot::channel();
+        self.submit(
+            Request::Write(Box::new(Pending { work: Some(work), value: None, reply })),
+            answer,
+        )
+        .await
+    }
+
+    /// Moves the write-ahead log into the main file and empties it, unless a reader needs it.
+    pub async fn shrink_log(&self) -> Result<bool> {
+        self.read(|db| sqlite::truncate_wal(db, Duration::ZERO)).await
+    }
+
+    /// Rewrites the file so that no trace of deleted rows is left. Says whether the log could
+    /// be emptied too, which a reader in a long transaction prevents.
+    pub async fn scrub(&self) -> Result<bool> {
+        self.read(|db| {
+            let rewritten = db.execute_batch("PRAGMA temp_store = FILE; VACUUM;");
+            db.execute_batch("PRAGMA temp_store = MEMORY;").and(rewritten)?;
+            sqlite::truncate_wal(db, Duration::from_secs(5))
+        })
+        .await
+    }
+
+    async fn submit<T>(&self, request: Request, answer: oneshot::Receiver<Result<T>>) -> Result<T> {
+        // If this fails, so does the answer.
+        let _ = self.0.send(request).await;
+        answer.await.context("the database thread has stopped")?
+    }
+}
+
+fn serve(db: &Connection, mut receiver: mpsc::Receiver<Request>) {
+    let mut requests = Vec::new();
+    while receiver.blocking_recv_many(&mut requests, QUEUE) > 0 {
+        let mut writes = Vec::new();
+        for request in requests.drain(..) {
+            match request {
+                Request::Plain(run) => run(db),
+                Request::Write(write) => writes.push((write, None)),
+            }
+        }
+        if writes.is_empty() {
+            continue;
+        }
+        let failure = commit(db, &mut writes).err().map(|error| explain(&error));
+        if failure.is_some() {
+            // SQLite may have rolled back already. Emptying the log frees room on a full disk.
+            let _ = db.execute_batch("ROLLBACK");
+            let _ = sqlite::truncate_wal(db, Duration::ZERO);
+        }
+        for (write, own_failure) in writes {
+            write.finish(own_failure.or_else(|| failure.clone()));
+        }
+    }
+}
+
+fn commit(
+    db: &Connection,
+    writes: &mut [(Box<dyn Write>, Option<String>)],
+) -> rusqlite::Result<()> {
+    let run = |sql| sqlite::execute(db, sql, []).map(drop);
+    run("BEGIN IMMEDIATE")?;
+    for (write, failure) in writes {
+        run("SAVEPOINT one")?;
+        match write.run(db) {
+            Ok(()) => {}
+            Err(error) if db.is_autocommit() => return Err(error),
+            Err(error) => {
+                *failure = Some(explain(&error));
+                run("ROLLBACK TO one")?;
+            }
+        }
+        run("RELEASE one")?;
+    }
+    run("COMMIT")
+}
+
+fn explain(error: &rusqlite::Error) -> String {
+    sqlite::explain("meetings.db", error)
+}
