@@ -1,0 +1,185 @@
+//! Downloads finished recordings into `archive.dir`.
+//!
+//! It has its own connections and takes few of them, so it does not hold up the sync.
+
+mod download;
+mod guard;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use futures_util::{StreamExt, stream};
+use serde::Serialize;
+use tracing::info;
+
+use crate::config::{Archive, UsageError};
+use crate::model::{Stream, Timestamp};
+use crate::provider::Clients;
+use crate::store::failures::{self, Failure};
+use crate::store::recordings::{self, StoredFile};
+use crate::store::users;
+use crate::support::files;
+use crate::support::lock::Lock;
+use crate::sync::Engine;
+use download::{Download, OutOfRoom};
+
+const AT_ONCE: usize = 2;
+const FILES_PER_QUERY: u32 = 200;
+/// In bytes. File systems allow 255 for the whole name.
+const LONGEST_TITLE: usize = 80;
+
+#[derive(Default, Serialize)]
+pub struct Summary {
+    pub files: u64,
+    pub bytes: u64,
+    pub failed: u64,
+    /// One line for each of the first failed files.
+    pub failures: Vec<String>,
+}
+
+/// Archives every file that is missing. `insist` also tries those that are waiting out a
+/// failure. `progress` is told of each chunk of bytes.
+pub async fn run(
+    engine: Arc<Engine>,
+    insist: bool,
+    progress: impl Fn(u64) + Sync,
+) -> Result<Summary> {
+    let config = engine.config();
+    let unset =
+        || UsageError("archive.dir is not set; set it to the directory to download into".into());
+    let root = config.archive.dir.as_deref().ok_or_else(unset)?;
+    files::create_dir(root, 0o750)
+        .with_context(|| format!("cannot create archive.dir {}", root.display()))?;
+    let _lock = Lock::take(&config.storage.lock("archive")).await?;
+    let (mut summary, mut after, clients) =
+        (Summary::default(), 0, &guard::clients(config.sync.request_timeout));
+    'all: loop {
+        let batch =
+            engine.store.read(move |db| recordings::unarchived(db, after, FILES_PER_QUERY)).await?;
+        let Some(last) = batch.last() else { break };
+        after = last.id;
+        let one = |file| archive_one(&engine, clients, root, file, insist, &progress);
+        let mut results = stream::iter(batch).map(one).buffer_unordered(AT_ONCE);
+        while let Some(result) = results.next().await {
+            summary.add(&result);
+            if result.is_err_and(|error| error.is::<OutOfRoom>()) {
+                break 'all;
+            }
+        }
+    }
+    engine.store.write(failures::clear_for_deleted_files).await?;
+    if summary.files > 0 {
+        info!(
+            event = "archive_finished",
+            files = summary.files,
+            bytes = summary.bytes,
+            failed = summary.failed
+        );
+    }
+    Ok(summary)
+}
+
+impl Summary {
+    fn add(&mut self, result: &Result<Option<u64>>) {
+        match result {
+            Ok(None) => {}
+            Ok(Some(bytes)) => (self.files, self.bytes) = (self.files + 1, self.bytes + bytes),
+            Err(error) => {
+                self.failed += 1;
+                if self.failures.len() < 10 {
+                    self.failures.push(format!("{error:#}"));
+                }
+            }
+        }
+    }
+}
+
+/// Returns the file's size, or `None` if it is not to be tried now.
+async fn archive_one(
+    engine: &Engine,
+    clients: &Clients,
+    root: &Path,
+    file: StoredFile,
+    insist: bool,
+    progress: &(dyn Fn(u64) + Sync),
+) -> Result<Option<u64>> {
+    let (user_id, file_id) = (file.user_id, file.id);
+    let look_up = move |db: &_| {
+        Ok((users::get(db, user_id)?, failures::recorded(db, user_id, Stream::Archive)?))
+    };
+    let (user, failed) = engine.store.read(look_up).await?;
+    let waiting = failed
+        .iter()
+        .any(|failure| failure.source_id == file.source_id && failure.retry_at > Timestamp::now());
+    let Some(user) =
+        user.filter(|user| engine.providers.get(&user.provider).is_ok() && (insist || !waiting))
+    else {
+        return Ok(None);
+    };
+    let (provider, session) = engine.session(&user, insist)?;
+    let folder = Archive::folder_of(&user);
+    files::create_dir(&root.join(&folder), 0o750)?;
+    let relative = format!("{folder}/{}", file_name(&file));
+    let target = root.join(&relative);
+    let download = Download {
+        clients,
+        provider: &*provider,
+        session: &session,
+        file: &file,
+        // Named by the id alone, so that it is resumed even if the title changes.
+        partial: root.join(format!("{folder}/{file_id}.part")),
+        min_free: engine.config().archive.min_free,
+        progress,
+    };
+    let result = download.run(&target).await;
+
+    let source_id = file.source_id.clone();
+    let outcome =
+        result.as_ref().map(|(_, sha256)| sha256.clone()).map_err(|error| format!("{error:#}"));
+    let record = move |db: &_| match outcome {
+        _ if users::get(db, user_id)?.is_none() => Ok(false),
+        Ok(sha256) => {
+            failures::clear(db, user_id, Stream::Archive, &source_id)?;
+            recordings::set_archived(db, file_id, &relative, &sha256, Timestamp::now())
+        }
+        Err(error) => {
+            let failure = Failure { source_id, at: None, error, permanent: false };
+            failures::record(db, user_id, Stream::Archive, &failure, Timestamp::now())
+                .map(|()| true)
+        }
+    };
+    if !engine.store.write(record).await? {
+        // The user was purged meanwhile.
+        files::remove_if_present(&target)?;
+        return Ok(None);
+    }
+    let (size, _) = result.with_context(|| format!("{}: file {}", user.label(), file.source_id))?;
+    Ok(Some(size))
+}
+
+/// Letters and digits only, whatever the title holds; the row's id makes it unique.
+fn file_name(file: &StoredFile) -> String {
+    let mut title = String::new();
+    for word in file
+        .title
+        .as_deref()
+        .unwrap_or_default()
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+    {
+        title.push('-');
+        title.push_str(word);
+    }
+    title.truncate(title.floor_char_boundary(LONGEST_TITLE));
+    let date =
+        file.recorded_at.map_or("undated".into(), |time| time.utc().date_naive().to_string());
+    let plain = |extension: &&str| {
+        (1..=12).contains(&extension.len()) && extension.bytes().all(|b| b.is_ascii_alphanumeric())
+    };
+    format!(
+        "{date}{title}-{}.{}",
+        file.id,
+        file.extension.as_deref().filter(plain).unwrap_or("bin")
+    )
+}
