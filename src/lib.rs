@@ -1,12 +1,28 @@
-//! meetsync
+//! meetsync keeps users' OAuth grants alive and mirrors their meetings into SQLite.
+//!
+//! The supported library interface is the [`bluejeans`] client and the types that its
+//! calls take and return. `examples/bluejeans.rs` runs it against the built-in sandbox.
 
 mod archive;
+mod cli;
 mod config;
+mod daemon;
 mod model;
 mod provider;
+mod report;
+#[doc(hidden)]
+pub mod sandbox;
 mod store;
 mod support;
 mod sync;
 mod tokens;
+mod web;
+
 #[doc(hidden)]
-pub mod sandbox;
+pub use cli::run_cli;
+pub use model::{
+    Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting, Span,
+    Status, Timestamp,
+};
+pub use provider::{Access, Error, ErrorKind, Session, Tokens, bluejeans};
+pub use secrecy::{ExposeSecret, SecretString};

@@ -1,1 +1,5 @@
-fn main(){}
+//! The `meetsync` binary.
+
+fn main() -> std::process::ExitCode {
+    meetsync::run_cli()
+}

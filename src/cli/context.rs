@@ -1,0 +1,134 @@
+//! What commands share: the settings, the engine, and finding a user.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, bail};
+use futures_util::StreamExt;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use signal_hook_tokio::Signals;
+
+use super::logging::Logging;
+use crate::config::{Config, UsageError};
+use crate::model::{User, UserState};
+use crate::provider::{self, ErrorKind, Provider, Session, bluejeans};
+use crate::store::users;
+use crate::sync::Engine;
+
+pub struct Context {
+    pub config: Option<PathBuf>,
+    pub json: bool,
+    pub logging: Logging,
+}
+
+/// The `--user` flag of the live commands.
+#[derive(clap::Args)]
+pub struct Who {
+    /// An e-mail address or provider:id
+    #[arg(long)]
+    pub user: String,
+}
+
+impl Context {
+    pub fn load(&self) -> Result<Config> {
+        let config = Config::load(self.config.as_deref())?;
+        self.logging.set(config.log);
+        Ok(config)
+    }
+
+    /// Runs a command that may use tokens. However it ends, Ctrl-C included, any refresh
+    /// that it began is stored before the process exits.
+    pub async fn with_engine<T>(
+        &self,
+        command: impl AsyncFnOnce(&Arc<Engine>) -> Result<T>,
+    ) -> Result<T> {
+        let engine = Engine::open(self.load()?)?;
+        let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
+        let result = tokio::select! {
+            result = command(&engine) => result,
+            _ = signals.next() => Err(anyhow!("interrupted; run the command again to go on")),
+        };
+        engine.close().await;
+        result
+    }
+
+    /// Runs a command that calls a provider as one user.
+    pub async fn as_user<T>(
+        &self,
+        who: &Who,
+        command: impl AsyncFnOnce(&Live) -> Result<T>,
+    ) -> Result<T> {
+        self.with_engine(async |engine| {
+            Live::new(engine, find_user(engine, &who.user).await?)?.run(command).await
+        })
+        .await
+    }
+}
+
+pub struct Live {
+    pub engine: Arc<Engine>,
+    pub user: User,
+    pub provider: Arc<dyn Provider>,
+    pub session: Session,
+}
+
+impl Live {
+    pub fn new(engine: &Arc<Engine>, user: User) -> Result<Self> {
+        let (provider, session) = engine.session(&user, true)?;
+        Ok(Self { engine: engine.clone(), user, provider, session })
+    }
+
+    /// Adds the link to consent again to any error that doing so would mend.
+    pub async fn run<T>(&self, command: impl AsyncFnOnce(&Self) -> Result<T>) -> Result<T> {
+        let error = match command(self).await {
+            Ok(value) => return Ok(value),
+            Err(error) => error,
+        };
+        let (who, link) =
+            (self.user.label(), self.engine.config().http.connect_url(&self.user.provider));
+        match error.downcast_ref().map(provider::Error::kind) {
+            Some(ErrorKind::NotCovered) => {
+                bail!("{error:#}; once the scope is added, {who} must consent again at {link}")
+            }
+            Some(ErrorKind::NoToken) => {
+                self.engine.reconcile().await?;
+                bail!("{error:#}; if the grant has ended, {who} must consent again at {link}")
+            }
+            _ => Err(error),
+        }
+    }
+
+    pub fn bluejeans(&self) -> Result<&bluejeans::Client> {
+        let client = self
+            .engine
+            .providers
+            .bluejeans()
+            .filter(|client| client.facts().name == self.user.provider);
+        let (who, label) = (self.user.label(), self.provider.facts().label);
+        Ok(client.ok_or_else(|| {
+            UsageError(format!("only BlueJeans supports this command, and {who} is a {label} user"))
+        })?)
+    }
+}
+
+pub async fn find_user(engine: &Engine, name: &str) -> Result<User> {
+    let wanted = name.trim().to_owned();
+    only_one(name, engine.store.read(move |db| users::matching(db, &wanted)).await?)
+}
+
+/// An address may belong to several accounts. Removed ones count only if there is no other.
+pub fn only_one(name: &str, mut found: Vec<User>) -> Result<User> {
+    if found.iter().any(|user| user.state != UserState::Removed) {
+        found.retain(|user| user.state != UserState::Removed);
+    }
+    if found.len() > 1 {
+        let handles: Vec<_> = found.iter().map(User::handle).collect();
+        bail!(UsageError(format!(
+            "{name} is more than one user; name one of {}",
+            handles.join(", ")
+        )));
+    }
+    Ok(found.pop().ok_or_else(|| {
+        UsageError(format!("there is no user {name}; `meetsync users list` shows them all"))
+    })?)
+}

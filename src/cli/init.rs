@@ -1,0 +1,96 @@
+//! `init`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context as _, Result, bail};
+
+use super::context::Context;
+use super::{Exit, output};
+use crate::config::{self, Config, UsageError};
+use crate::provider::Providers;
+use crate::support::files;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The provider that the credentials are for
+    #[arg(long, value_parser = Providers::KNOWN, default_value = Providers::KNOWN[0])]
+    provider: String,
+    /// The application's client id
+    #[arg(long)]
+    client_id: Option<String>,
+    /// A file that holds the application's client secret
+    #[arg(long, value_name = "FILE")]
+    client_secret_file: Option<PathBuf>,
+    /// The address that users' browsers reach meetsync at
+    #[arg(long, value_name = "URL")]
+    public_url: Option<String>,
+    /// An e-mail domain whose users may connect; repeat it for more
+    #[arg(long, value_name = "DOMAIN")]
+    allow_domain: Vec<String>,
+}
+
+pub fn run(args: &Args, context: &Context) -> Result<Exit> {
+    let path = context.config.as_deref().unwrap_or(Path::new("config.toml"));
+    if path.exists() {
+        bail!(UsageError(format!(
+            "{} already exists; edit it, or name another file with --config",
+            path.display()
+        )));
+    }
+    let mut text = config::EXAMPLE.to_owned();
+    if let Some(id) = &args.client_id {
+        set(&mut text, &args.provider, "client_id", id.as_str());
+    }
+    if let Some(file) = &args.client_secret_file {
+        set(
+            &mut text,
+            &args.provider,
+            "client_secret_file",
+            std::path::absolute(file)?.display().to_string(),
+        );
+    }
+    if let Some(url) = &args.public_url {
+        set(&mut text, "http", "public_url", url.as_str());
+    }
+    set(&mut text, "http", "allowed_email_domains", args.allow_domain.clone());
+
+    // It may come to hold a secret, so only its owner may read it.
+    files::create_dir(files::parent(path), 0o755)
+        .and_then(|()| files::create_new(path, 0o600)?.write_all(text.as_bytes()))
+        .with_context(|| format!("cannot write {}", path.display()))?;
+    let config = Config::load(Some(path)).inspect_err(|_| drop(files::remove_if_present(path)))?;
+    let redirects = Providers::KNOWN.map(|name| (name, config.http.callback_url(name)));
+    if context.json {
+        return output::json(
+            &serde_json::json!({"config": path, "redirect_urls": std::collections::BTreeMap::from(redirects)}),
+        );
+    }
+    output::line(format_args!(
+        "Wrote {}. Register this redirect URL with your provider's application:",
+        path.display()
+    ))?;
+    for (name, url) in redirects {
+        output::line(format_args!("  {name:<10} {url}"))?;
+    }
+    let first = if Providers::new(&config).is_ok() {
+        ""
+    } else {
+        "put the application's client_id and client_secret in that file, then "
+    };
+    output::line(format_args!("Next: {first}run `meetsync check` and `meetsync run`."))
+}
+
+/// Replaces a key's line in the example, commented out or not.
+fn set(text: &mut String, section: &str, key: &str, value: impl Into<toml::Value>) {
+    let start = text.find(&format!("\n[{section}]")).unwrap_or(0);
+    let mut lines = text[start..]
+        .split_inclusive('\n')
+        .scan(start, |at, line| Some((std::mem::replace(at, *at + line.len()), line)));
+    if let Some((at, line)) =
+        lines.find(|(_, line)| line.trim_start_matches("# ").starts_with(&format!("{key} = ")))
+    {
+        let range = at..at + line.len();
+        text.replace_range(range, &format!("{key} = {}\n", value.into()));
+    }
+}

@@ -1,0 +1,203 @@
+//! `status`.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use serde::Serialize;
+
+use super::Exit;
+use super::context::{Context, only_one};
+use super::output::{self, line, relative};
+use super::problems::{self, Problem};
+use crate::daemon::instance;
+use crate::model::{Stream, Timestamp, User, UserState};
+use crate::store::status::{self, StreamHealth, UserCount};
+use crate::store::{self, users};
+
+/// More users or problems of one kind than this are summed up, unless `--all` is given.
+const MOST_USERS: usize = 20;
+const MOST_PROBLEMS: usize = 5;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Only this user's streams and problems
+    #[arg(long)]
+    user: Option<String>,
+    /// List every user and problem, however many
+    #[arg(long)]
+    all: bool,
+}
+
+#[derive(Serialize)]
+struct Status<'a> {
+    daemon: DaemonStatus,
+    user_counts: Vec<UserCount>,
+    streams: Vec<StreamHealth>,
+    /// Past meetings that the provider no longer serves.
+    unavailable_items: i64,
+    next_runs: BTreeMap<&'static str, Timestamp>,
+    problems: Vec<Problem>,
+    users: Vec<UserStatus<'a>>,
+}
+
+#[derive(Serialize)]
+struct DaemonStatus {
+    running: bool,
+    pid: Option<u32>,
+}
+
+#[derive(Serialize)]
+struct UserStatus<'a> {
+    user: String,
+    email: &'a Option<String>,
+    state: UserState,
+    last_success_at: BTreeMap<Stream, Option<String>>,
+}
+
+pub fn run(args: &Args, context: &Context) -> Result<Exit> {
+    let config = context.load()?;
+    let mut db = store::open_or_empty(&config.storage)?;
+    let db = db.transaction()?;
+    let users = match &args.user {
+        Some(name) => vec![only_one(name, users::matching(&db, name)?)?],
+        None => users::all(&db)?,
+    };
+    let daemon = instance::running(&config.storage);
+    let listed = context.json || args.all || users.len() <= MOST_USERS;
+    let status = Status {
+        daemon: DaemonStatus {
+            running: daemon.is_some(),
+            pid: daemon.and_then(|daemon| daemon.pid),
+        },
+        user_counts: status::user_counts(&db)?,
+        streams: status::streams(&db)?,
+        unavailable_items: status::failed_items(&db)?
+            .iter()
+            .filter(|item| item.2)
+            .map(|item| item.3)
+            .sum(),
+        next_runs: config.schedule.next_runs(Timestamp::now()).collect(),
+        problems: problems::find(&config, &db, &users)?,
+        users: if listed { user_statuses(&db, &users)? } else { Vec::new() },
+    };
+    if context.json {
+        return output::json(&status);
+    }
+    print_overview(&status)?;
+    print_users(&status.users)?;
+    print_problems(&status.problems, args.all)
+}
+
+fn user_statuses<'a>(db: &rusqlite::Connection, users: &'a [User]) -> Result<Vec<UserStatus<'a>>> {
+    let bare = |user: &'a User| UserStatus {
+        user: user.handle(),
+        email: &user.email,
+        state: user.state,
+        last_success_at: BTreeMap::new(),
+    };
+    let mut statuses: Vec<_> = users.iter().map(bare).collect();
+    for (id, stream, time) in status::last_successes(db)? {
+        if let Ok(index) = users.binary_search_by_key(&id, |user| user.id) {
+            statuses[index].last_success_at.insert(stream, time);
+        }
+    }
+    Ok(statuses)
+}
+
+fn print_overview(status: &Status) -> Result<Exit> {
+    match status.daemon {
+        DaemonStatus { running: false, .. } => {
+            line("Daemon: not running, so tokens are not being rotated")?
+        }
+        DaemonStatus { pid, .. } => {
+            line(format_args!("Daemon: running, process {}", pid.unwrap_or_default()))?
+        }
+    };
+    let counts = status
+        .user_counts
+        .iter()
+        .map(|count| format!("{} {} ({})", count.users, count.state.as_str(), count.provider));
+    line(format_args!(
+        "Users:  {}",
+        counts.reduce(|all, count| format!("{all}, {count}")).unwrap_or("none yet".into())
+    ))?;
+    let next =
+        status.next_runs.iter().map(|(name, time)| format!("{name} {}", relative(Some(*time))));
+    line(format_args!("Next:   {}", next.collect::<Vec<_>>().join(", ")))?;
+    if status.unavailable_items > 0 {
+        line(format_args!(
+            "Note:   {} past meeting(s) are no longer served by the provider; see sync_failures",
+            status.unavailable_items
+        ))?;
+    }
+    if status.streams.is_empty() {
+        return Ok(Exit::Done);
+    }
+    line("")?;
+    let row = |health: &StreamHealth| {
+        let wanted = health.users - health.off;
+        vec![
+            health.provider.clone(),
+            health.stream.into(),
+            format!("{}/{wanted}", wanted - health.backfilling),
+            relative(health.newest_success_at),
+            relative(health.oldest_success_at),
+            health.failing.to_string(),
+            health.off.to_string(),
+        ]
+    };
+    output::table(
+        &["PROVIDER", "STREAM", "BACKFILLED", "NEWEST", "OLDEST", "FAILING", "OFF"],
+        status.streams.iter().map(row),
+    )
+}
+
+fn print_users(users: &[UserStatus]) -> Result<Exit> {
+    if users.is_empty() {
+        return Ok(Exit::Done);
+    }
+    line("")?;
+    let row = |user: &UserStatus| {
+        let age = |stream| {
+            relative(
+                user.last_success_at
+                    .get(&stream)
+                    .and_then(|time| Timestamp::parse(time.as_deref()?)),
+            )
+        };
+        let who =
+            [user.email.clone().unwrap_or_else(|| user.user.clone()), user.state.as_str().into()];
+        who.into_iter()
+            .chain([Stream::Scheduled, Stream::History, Stream::Recordings].map(age))
+            .collect()
+    };
+    output::table(&["USER", "STATE", "SCHEDULED", "HISTORY", "RECORDINGS"], users.iter().map(row))
+}
+
+/// Grouped by what to do, so that an outage is one paragraph.
+fn print_problems(problems: &[Problem], all: bool) -> Result<Exit> {
+    let mut groups: Vec<Vec<&Problem>> = Vec::new();
+    for problem in problems {
+        match groups.iter_mut().find(|group| group[0].fix == problem.fix) {
+            Some(group) => group.push(problem),
+            None => groups.push(vec![problem]),
+        }
+    }
+    for group in &groups {
+        line("")?;
+        line(format_args!("{} ({}): {}", group[0].kind, group.len(), group[0].fix))?;
+        let shown = if all { group.len() } else { MOST_PROBLEMS.min(group.len()) };
+        for problem in &group[..shown] {
+            let parts = [
+                problem.email.as_deref().or(problem.user.as_deref()),
+                problem.stream.map(Stream::as_str),
+                problem.error.as_deref(),
+            ];
+            line(format_args!("  {}", parts.into_iter().flatten().collect::<Vec<_>>().join(": ")))?;
+        }
+        if shown < group.len() {
+            line(format_args!("  and {} more; --all lists them", group.len() - shown))?;
+        }
+    }
+    if groups.is_empty() { output::document("\nNo problems.") } else { Ok(Exit::Done) }
+}

@@ -1,0 +1,124 @@
+//! The long-running process: schedule, signals and systemd.
+
+mod alarm;
+pub mod instance;
+mod pulse;
+mod scheduler;
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail, ensure};
+use futures_util::StreamExt;
+use sd_notify::NotifyState;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
+use signal_hook_tokio::Signals;
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tracing::{error, info};
+
+use crate::config::{Config, Log};
+use crate::support::lock::Lock;
+use crate::sync::Engine;
+use crate::web;
+use pulse::{Loop, Pulse, notify};
+use scheduler::{Scheduler, Wake};
+
+/// A daemon that has started: it is listening, rotating tokens and syncing.
+pub struct Daemon {
+    pub engine: Arc<Engine>,
+    signals: Signals,
+    wake: Arc<Wake>,
+    loops: JoinSet<()>,
+    _instance: Lock,
+}
+
+impl Daemon {
+    pub async fn start(mut config: Config) -> Result<Self> {
+        let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1])?;
+        instance::refuse_second(&config)?;
+        let providers = Engine::preflight(&config)?;
+        let instance = instance::claim(&config).await?;
+        let listen = config.http.listen;
+        let listener = TcpListener::bind(listen).await;
+        let listener = listener.with_context(|| {
+            format!("cannot listen on {listen}; stop what is using it, or change http.listen")
+        })?;
+        let address = listener.local_addr()?;
+        config.http.bound_to(address);
+        let engine = Engine::open_with(config, providers)?;
+        engine.keeper.reconfigure(&engine.config()).await?;
+
+        let (pulse, wake) = (Arc::new(Pulse::new()), Arc::new(Wake::default()));
+        let mut loops = JoinSet::new();
+        let (for_rotation, for_health) = (pulse.clone(), pulse.clone());
+        loops.spawn(
+            engine.keeper.clone().rotate(pulse.tick, move || for_rotation.beat(Loop::Rotation)),
+        );
+        loops.spawn(web::serve(
+            listener,
+            web::router(engine.clone(), move || for_health.is_alive()),
+        ));
+        loops.spawn(Scheduler::new(engine.clone(), wake.clone(), pulse).await?.run());
+        let (version, public_url) = (env!("CARGO_PKG_VERSION"), &engine.config().http.public_url);
+        info!(event = "started", version, listen = %address, public_url);
+        notify(&[NotifyState::Ready]);
+        Ok(Self { engine, signals, wake, loops, _instance: instance })
+    }
+
+    /// Serves signals until told to stop. `reload` reads the settings again.
+    pub async fn serve(
+        &mut self,
+        reload: impl Fn() -> Result<Config>,
+        set_log: impl Fn(Log),
+    ) -> Result<()> {
+        loop {
+            let signal = tokio::select! {
+                signal = self.signals.next() => signal,
+                _ = self.loops.join_next() => bail!("one of the daemon's loops has stopped"),
+            };
+            match signal {
+                Some(SIGUSR1) => self.wake.sync_now(),
+                Some(SIGHUP) => {
+                    let now = NotifyState::monotonic_usec_now();
+                    notify(&[NotifyState::Reloading].into_iter().chain(now).collect::<Vec<_>>());
+                    match self.reload(&reload).await {
+                        Ok(()) => {
+                            set_log(self.engine.config().log);
+                            info!(event = "reloaded");
+                        }
+                        Err(cause) => error!(
+                            event = "reload_failed",
+                            error = format!("{cause:#}; the old settings stay")
+                        ),
+                    }
+                    notify(&[NotifyState::Ready]);
+                }
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// Drops the syncs, which any later pass takes up, and sees token refreshes through.
+    pub async fn stop(mut self) {
+        notify(&[NotifyState::Stopping]);
+        self.loops.shutdown().await;
+        self.engine.close().await;
+        info!(event = "stopped");
+    }
+
+    async fn reload(&self, read: impl Fn() -> Result<Config>) -> Result<()> {
+        let (old, mut new) = (self.engine.config(), read()?);
+        ensure!(
+            new.storage == old.storage
+                && new.http.listen == old.http.listen
+                && new.tokens.key_file == old.tokens.key_file,
+            "storage.dir, http.listen and tokens.key_file change only with a restart"
+        );
+        if new.http.listen.port() == 0 {
+            new.http.public_url.clone_from(&old.http.public_url);
+        }
+        self.engine.reconfigure(new).await?;
+        self.wake.replan();
+        Ok(())
+    }
+}
