@@ -4,7 +4,7 @@ use meetsync::sandbox::{Kind, Request, Spec};
 use serde_json::json;
 
 use super::Session;
-use crate::description::{capture, check_reply, check_request, example};
+use crate::contract::description::{capture, check_reply, check_request, example};
 
 #[test]
 #[ignore = "reads ../shared"]

@@ -4,7 +4,7 @@ use chrono::{DateTime, NaiveDate};
 use meetsync::sandbox::Kind;
 use serde_json::{Map, Value};
 
-use crate::deviations::{Flaw, is_attested};
+use crate::contract::deviations::{Flaw, is_attested};
 
 /// Collects the flaws of one request or reply.
 pub struct Checker<'a> {

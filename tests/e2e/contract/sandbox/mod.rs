@@ -13,7 +13,7 @@ use reqwest::blocking::{Client, RequestBuilder};
 use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
 
-use crate::description::{check_reply, check_request};
+use crate::contract::description::{check_reply, check_request};
 
 const CALLBACK: &str = "http://127.0.0.1:1/callback";
 

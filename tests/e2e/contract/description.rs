@@ -7,8 +7,8 @@ use meetsync::sandbox::{Kind, Request};
 use percent_encoding::percent_decode_str;
 use serde_json::Value;
 
-use crate::deviations::Flaw;
-use crate::schema::{self, Checker};
+use crate::contract::deviations::Flaw;
+use crate::contract::schema::{self, Checker};
 
 static BLUEJEANS: LazyLock<Value> =
     LazyLock::new(|| serde_norway::from_str(&read("bluejeans/swagger.yaml")).unwrap());

@@ -1,0 +1,27 @@
+//! The real binary, on real SQLite files, against the sandbox over loopback HTTP.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod archive;
+mod bluejeans_commands;
+mod config;
+mod consent;
+mod contract;
+mod convergence;
+mod daemon;
+mod faults;
+mod files;
+mod grants;
+mod harness;
+mod import;
+mod keys;
+mod operations;
+mod paging;
+mod recordings;
+mod recurrence;
+mod reporting;
+mod security;
+mod sync;
+mod vendor_documents;
+mod views;
+mod zoom;
