@@ -25,10 +25,6 @@ const FRUITLESS_TRIES: u32 = 4;
 const MOST_REDIRECTS: usize = 5;
 const CHECK_ROOM_EVERY: u64 = 8 << 20;
 
-#[derive(Debug, thiserror::Error)]
-#[error("the disk would fall below archive.min_free ({}); free some space", ByteSize(*.0))]
-pub struct OutOfRoom(u64);
-
 /// A failure that another try, with a fresh link, may not meet.
 #[derive(Debug, thiserror::Error)]
 enum Setback {
@@ -212,26 +208,29 @@ impl Download<'_> {
             || (format == "json" && matches!(extension, "timeline" | "tb" | "summary"))
     }
 
+    /// Markup where the file is not markup, or JSON where it is not JSON or reports an error.
     fn looks_like_a_page(&self, first_bytes: &[u8]) -> bool {
         let start = first_bytes.trim_ascii_start();
-        let starts_with = |mark: &str| {
-            start.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes()))
+        let is_text =
+            start.iter().take(24).all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
+        let reports_error = || {
+            let body: serde_json::Value = serde_json::from_slice(start).unwrap_or_default();
+            ["code", "error", "errorCode", "errorMessage"].iter().any(|key| !body[key].is_null())
         };
-        let marks = [
-            ("<!doctype", "html"),
-            ("<html", "html"),
-            ("<?xml", "xml"),
-            ("{\"code\"", ""),
-            ("{\"error", ""),
-        ];
-        marks
-            .into_iter()
-            .any(|(mark, format)| starts_with(mark) && (format.is_empty() || !self.may_be(format)))
+        match start.first().filter(|_| is_text) {
+            Some(b'<') => !self.may_be("html") && !self.may_be("xml"),
+            Some(b'{') => !self.may_be("json") || reports_error(),
+            _ => false,
+        }
     }
 
     fn check_room(&self, needed: u64) -> Result<()> {
         let free = files::free_space(files::parent(&self.partial))?;
-        ensure!(free.saturating_sub(needed) >= self.min_free.max(1), OutOfRoom(self.min_free));
+        ensure!(
+            free.saturating_sub(needed) >= self.min_free.max(1),
+            "the disk would fall below archive.min_free ({}); free some space",
+            ByteSize(self.min_free)
+        );
         Ok(())
     }
 }

@@ -22,7 +22,7 @@ use crate::store::users;
 use crate::support::files;
 use crate::support::lock::Lock;
 use crate::sync::Engine;
-use download::{Download, OutOfRoom};
+use download::Download;
 
 const AT_ONCE: usize = 2;
 const FILES_PER_QUERY: u32 = 200;
@@ -39,7 +39,8 @@ pub struct Summary {
 }
 
 /// Archives every file that is missing. `insist` also tries those that are waiting out a
-/// failure. `progress` is told of each chunk of bytes.
+/// failure, and those that were deleted from the archive.
+/// `progress` is told of each chunk of bytes.
 pub async fn run(
     engine: Arc<Engine>,
     insist: bool,
@@ -54,7 +55,10 @@ pub async fn run(
     let _lock = Lock::take(&config.storage.lock("archive")).await?;
     let (mut summary, mut after, clients) =
         (Summary::default(), 0, &guard::clients(config.sync.request_timeout));
-    'all: loop {
+    if insist {
+        forget_missing(&engine, root).await?;
+    }
+    loop {
         let batch =
             engine.store.read(move |db| recordings::unarchived(db, after, FILES_PER_QUERY)).await?;
         let Some(last) = batch.last() else { break };
@@ -63,9 +67,9 @@ pub async fn run(
         let mut results = stream::iter(batch).map(one).buffer_unordered(AT_ONCE);
         while let Some(result) = results.next().await {
             summary.add(&result);
-            if result.is_err_and(|error| error.is::<OutOfRoom>()) {
-                break 'all;
-            }
+        }
+        if files::free_space(root)? <= config.archive.min_free {
+            break;
         }
     }
     engine.store.write(failures::clear_for_deleted_files).await?;
@@ -78,6 +82,18 @@ pub async fn run(
         );
     }
     Ok(summary)
+}
+
+/// Makes the files that are no longer on disk wanted again.
+async fn forget_missing(engine: &Engine, root: &Path) -> Result<()> {
+    let mut missing = engine.store.read(|db| recordings::archived(db, None)).await?;
+    missing.retain(|(_, path)| root.join(path).try_exists().is_ok_and(|exists| !exists));
+    let forget = move |db: &_| {
+        missing
+            .iter()
+            .try_for_each(|(id, _)| recordings::forget_archived(db, *id, Timestamp::now()))
+    };
+    engine.store.write(forget).await
 }
 
 impl Summary {

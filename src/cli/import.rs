@@ -101,7 +101,11 @@ async fn import(engine: &Engine, row: Row) -> Outcome {
         Err(problem) => Err(anyhow!(problem)),
     };
     let (result, user, error) = match imported {
-        Ok(Imported::New(user)) => ("imported", Some(user.label()), None),
+        Ok(Imported::New(user, missing)) => {
+            let lacks = (!missing.is_empty())
+                .then(|| format!("{}, whose grant lacks {}", user.label(), missing.join(", ")));
+            ("imported", Some(user.label()), lacks)
+        }
         Ok(Imported::Already(user)) => ("already_imported", Some(user.label()), None),
         Err(error) => ("failed", None, Some(format!("{error:#}"))),
     };

@@ -55,9 +55,10 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     }
     set(&mut text, "http", "allowed_email_domains", args.allow_domain.clone());
 
-    // It may come to hold a secret, so only its owner may read it.
+    // Readers need it for `status` and `export`, but not if it is going to hold a secret.
+    let mode = if args.client_secret_file.is_some() { 0o644 } else { 0o600 };
     files::create_dir(files::parent(path), 0o755)
-        .and_then(|()| files::create_new(path, 0o600)?.write_all(text.as_bytes()))
+        .and_then(|()| files::create_new(path, mode)?.write_all(text.as_bytes()))
         .with_context(|| format!("cannot write {}", path.display()))?;
     let config = Config::load(Some(path)).inspect_err(|_| drop(files::remove_if_present(path)))?;
     let redirects = Providers::KNOWN.map(|name| (name, config.http.callback_url(name)));

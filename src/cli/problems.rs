@@ -56,11 +56,16 @@ pub fn find(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Prob
         } else if user.state == UserState::NeedsConsent
             || grant.is_some_and(|grant| grant.dead_since.is_some())
         {
-            Problem::of(
-                user,
-                "needs_consent",
-                format!("send them {}", config.http.connect_url(provider)),
-            )
+            let mut fix = format!("send them {}", config.http.connect_url(provider));
+            let grace = config.zoom.purge_grace.as_secs().cast_signed();
+            let erased =
+                grant.and_then(|grant| Timestamp::from_unix(grant.dead_since? / 1000 + grace));
+            if let Some(time) =
+                erased.filter(|_| provider == "zoom" && config.zoom.purge_on_removal)
+            {
+                fix += &format!(" before {}, when their data is erased", time.utc().date_naive());
+            }
+            Problem::of(user, "needs_consent", fix)
         } else if grant.is_some() {
             Problem::of(
                 user,

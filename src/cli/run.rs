@@ -31,7 +31,7 @@ pub async fn daemon(context: &Context) -> Result<Exit> {
 
 pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
     let pass = context.with_engine(async |engine| {
-        let unenrolled = engine.resume_enrolments(engine.reconcile().await?).await;
+        let untidy = engine.tidy(engine.reconcile().await?).await;
         let jobs = match &args.user {
             None => engine.plan_everything().await?,
             Some(name) => {
@@ -51,7 +51,7 @@ pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
         let bar = output::progress("Syncing users", Some(jobs.len()));
         let mode = if args.full { Mode::Full } else { Mode::Now };
         let mut summary = engine.clone().pass(jobs, mode, || bar.inc(1)).await;
-        summary.failed_users += unenrolled;
+        summary.failed_users += untidy;
         engine.reconcile().await?;
         Ok(summary)
     });

@@ -20,6 +20,9 @@ use crate::sync::{Engine, Job, Mode};
 /// How often the write-ahead log is emptied, if no reader is in the way.
 const SHRINK_EVERY: Duration = Duration::from_secs(5);
 
+/// The shortest and the longest time between two looks for links to renew.
+const LINKS_EVERY: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(30)];
+
 /// Requests to the scheduler from outside it.
 #[derive(Default)]
 pub struct Wake {
@@ -42,7 +45,7 @@ impl Wake {
 #[derive(Clone, Copy)]
 enum Chore {
     Archive,
-    Enrolments,
+    Leftovers,
     SyncNow,
 }
 
@@ -57,7 +60,7 @@ pub struct Scheduler {
     planned: Option<(Timestamp, Timestamp)>,
     plan_wanted: bool,
     archive_wanted: bool,
-    links_checked: Timestamp,
+    look_at_links: Instant,
     data_version: i64,
     shrunk: Instant,
     throttle: Arc<Throttle>,
@@ -75,7 +78,7 @@ impl Scheduler {
             planned: None,
             plan_wanted: true,
             archive_wanted: true,
-            links_checked: Timestamp::now() - i64::MAX,
+            look_at_links: Instant::now(),
             data_version: 0,
             shrunk: Instant::now(),
             throttle: Arc::default(),
@@ -116,9 +119,14 @@ impl Scheduler {
             let jobs = self.engine.plan_everything().await?;
             self.chores[Chore::SyncNow as usize] = self.start_pass(jobs, Mode::Now);
         }
-        let links = self.engine.plan_links(self.links_checked, now).await?;
-        self.links_checked = now;
-        self.start_pass(links, Mode::Scheduled);
+        let looked = Instant::now();
+        if looked >= self.look_at_links {
+            let links = self.engine.plan_links(now).await?;
+            self.start_pass(links, Mode::Scheduled);
+            // A backlog makes the query slow, and failing renewals end at once. Neither may spin.
+            self.look_at_links =
+                looked + (looked.elapsed() * 50).clamp(LINKS_EVERY[0], LINKS_EVERY[1]);
+        }
         if self.is_idle(Chore::Archive)
             && std::mem::take(&mut self.archive_wanted)
             && self.engine.config().archive.dir.is_some()
@@ -135,11 +143,11 @@ impl Scheduler {
 
     async fn plan(&mut self, now: Timestamp) -> Result<()> {
         let on_schedule = self.planned.is_none_or(|(_, next)| now >= next);
-        let ownerless = self.engine.reconcile().await?;
-        if on_schedule && !ownerless.is_empty() && self.is_idle(Chore::Enrolments) {
+        let leftovers = self.engine.reconcile().await?;
+        if leftovers.are_due(on_schedule) && self.is_idle(Chore::Leftovers) {
             let engine = self.engine.clone();
-            let work = async move { _ = engine.resume_enrolments(ownerless).await };
-            self.chores[Chore::Enrolments as usize] = Some(self.passes.spawn(work).id());
+            let work = async move { _ = engine.tidy(leftovers).await };
+            self.chores[Chore::Leftovers as usize] = Some(self.passes.spawn(work).id());
         }
         // A restart is how an operator says "try again".
         let jobs = self.engine.plan_due(now, self.planned.is_none()).await?;

@@ -155,12 +155,15 @@ impl Http {
         secrets: [&str; 2],
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
-        let pacer = self.pacer("");
+        // It keeps to the shared rate, but a 429 from the API does not pause it.
+        let (pacer, shared) = (self.pacer("token endpoint"), self.pacer(""));
         let call = Call { request: call.request.timeout(TOKEN_TIMEOUT), ..call };
         let mut retries = Retries::new(true);
         let started = Instant::now();
         loop {
             let permit = self.admit(&pacer, true).await?;
+            let rate = *self.rate.lock();
+            shared.take_turn(rate).await;
             let error = match self.attempt(&pacer, &call, None, &decode).await {
                 Ok(value) => return Ok(value),
                 Err(error) => secrets.into_iter().fold(error, Error::without).during(call.what),
@@ -263,7 +266,9 @@ impl Retries {
             ErrorKind::RateLimited if self.rate_limited < RATE_LIMIT_RETRIES => {
                 self.rate_limited += 1
             }
-            ErrorKind::Unavailable => tokio::time::sleep(self.delays.next().ok_or(error)?).await,
+            ErrorKind::Unavailable if error.status() != Some(404) => {
+                tokio::time::sleep(self.delays.next().ok_or(error)?).await
+            }
             _ => return Err(error),
         }
         Ok(())

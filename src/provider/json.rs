@@ -50,6 +50,11 @@ impl<'a> Json<'a> {
         self.0.is_object()
     }
 
+    /// This value, if it is a string.
+    pub fn as_str(self) -> Option<&'a str> {
+        self.0.as_str()
+    }
+
     pub fn as_text(self) -> Option<String> {
         match self.0 {
             Value::Str(text) if !text.trim().is_empty() => Some(text.to_string()),
@@ -111,7 +116,7 @@ impl<'a> Json<'a> {
     pub fn time(self, key: &str) -> Result<Option<Timestamp>> {
         let value = self.get(key);
         let time = match (value.as_int(), value.0) {
-            (Some(0 | -1), _) | (_, Value::Null) => return Ok(None),
+            (Some(..=0), _) | (_, Value::Null) => return Ok(None),
             (Some(milliseconds), _) => Timestamp::from_unix(milliseconds.div_euclid(1000)),
             (None, Value::Str(text)) if text.trim().is_empty() => return Ok(None),
             (None, Value::Str(text)) => Timestamp::parse(text.trim()),

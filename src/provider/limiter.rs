@@ -71,11 +71,10 @@ impl Pacer {
         rate: f64,
         urgent: bool,
     ) -> Result<Option<OwnedSemaphorePermit>> {
-        let gap = Duration::from_secs_f64(1.0 / (rate * HEADROOM));
         if urgent {
             self.wait_out_pause(LONGEST_URGENT_WAIT).await?;
             let permit = timeout(URGENT_SLOT_WAIT, slots.take()).await.ok().flatten();
-            wait_for(self.reserve(gap)).await;
+            self.take_turn(rate).await;
             return Ok(permit);
         }
         let _first_in_line = self.queue.lock().await;
@@ -85,7 +84,7 @@ impl Pacer {
             let next_start = self.state.lock().next_start;
             wait_for(next_start).await;
             let permit = slots.take().await;
-            wait_for(self.reserve(gap)).await;
+            self.take_turn(rate).await;
             if self.pause_left().is_zero() {
                 return Ok(permit);
             }
@@ -132,12 +131,16 @@ impl Pacer {
         Ok(())
     }
 
-    fn reserve(&self, gap: Duration) -> Option<Instant> {
-        let now = Instant::now();
-        let mut state = self.state.lock();
-        let start = state.next_start.map_or(now, |next| next.max(now - SLACK));
-        state.next_start = Some(start + gap + state.penalty);
-        Some(start)
+    /// Takes the next start that the rate allows, and waits for it.
+    pub async fn take_turn(&self, rate: f64) {
+        let start = {
+            let (now, mut state) = (Instant::now(), self.state.lock());
+            let start = state.next_start.map_or(now, |next| next.max(now - SLACK));
+            state.next_start =
+                Some(start + Duration::from_secs_f64(1.0 / (rate * HEADROOM)) + state.penalty);
+            start
+        };
+        wait_for(Some(start)).await;
     }
 }
 

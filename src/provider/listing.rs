@@ -26,6 +26,8 @@ pub enum Content<T> {
     Whole(Box<T>),
     /// The item must be asked for, unless it is stored with this same digest.
     Summary(String),
+    /// As `Summary`, with as much of the item as is worth storing if asking fails.
+    Part(Box<T>, String),
     /// The item must be asked for, and the listing cannot tell whether it changed.
     Reference,
     /// As `Reference`, but inferred from something else, so there may be no such item.

@@ -2,7 +2,9 @@
 //! the same item always gives the same text.
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
+use regex_lite::Regex;
 use serde::ser::{Serialize, Serializer};
 use serde_json_borrow::Value;
 
@@ -10,6 +12,13 @@ use super::json::Json;
 
 /// Hosts paste invitations, passcode included, into these.
 const FREE_TEXT: [&str; 2] = ["description", "agenda"];
+
+/// Where an invitation puts a passcode: in a join link, or after its label.
+static INVITATION: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(|| {
+    Regex::new(
+        r"(?i)(pwd=)[^\s&]+|(\.com/\d{6,}/)\d+|((?:passcode|password)(?:\s+is)?[\s:=#]+)[^\s\d]*\d\S*",
+    )
+});
 
 impl Json<'_> {
     /// This value less its secrets and less the keys in `omit`.
@@ -54,7 +63,10 @@ impl Scrubbed<'_> {
         let Some(object) = self.beside.and_then(Value::as_object) else {
             return without_query(text).into();
         };
-        let mut text: String = text.split_inclusive(char::is_whitespace).map(scrub_word).collect();
+        let mut text = match &*INVITATION {
+            Ok(pattern) => pattern.replace_all(text, "$1$2$3[hidden]").into_owned(),
+            Err(_) => String::new(),
+        };
         let secrets = object.iter().filter(|(key, value)| is_secret(key, value));
         for secret in secrets
             .filter_map(|(_, value)| Json(value).as_text())
@@ -63,15 +75,6 @@ impl Scrubbed<'_> {
             text = text.replace(&secret, "[hidden]");
         }
         text.into()
-    }
-}
-
-fn scrub_word(word: &str) -> Cow<'_, str> {
-    match word.split_once("pwd=") {
-        Some((before, _)) => {
-            format!("{before}pwd=[hidden]{}", &word[word.trim_end().len()..]).into()
-        }
-        None => word.into(),
     }
 }
 

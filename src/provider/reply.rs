@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{RequestBuilder, Response};
+use serde_json_borrow::Value;
 
 use super::json::{Json, with_parsed};
 use super::{Error, ErrorKind, Result};
@@ -13,6 +14,7 @@ use crate::model::{DAY, Timestamp};
 const LARGEST_REPLY: usize = 32 << 20;
 
 /// What a provider's error reply, or error body with status 200, means. `None` is success.
+/// A body that is not JSON is given as one string.
 pub type Dialect = fn(status: u16, body: Json) -> Option<Error>;
 
 pub struct Reply {
@@ -54,22 +56,22 @@ impl Reply {
         dialect: Dialect,
         decode: impl Fn(Json) -> Result<T>,
     ) -> Result<T> {
-        let (status, nothing) = (self.status, Json(&serde_json_borrow::Value::Null));
+        let status = self.status;
         with_parsed(&self.body, |json| {
-            let excused = empty_is_fine && !self.html;
-            // A page from a proxy says nothing about the grant or the item.
-            let foreign =
-                if status < 300 { !excused } else { self.html && !matches!(status, 401 | 429) };
-            if json.is_none() && foreign {
-                let said = if self.html {
-                    "an HTML page in place of JSON"
-                } else {
-                    "the reply is not valid JSON, or is nested too deeply"
-                };
-                return Err(Error::reply(ErrorKind::Unavailable, status, Some(said)));
+            if let Some(json) = json {
+                return dialect(status, json).map_or_else(|| decode(json), Err);
             }
-            let json = json.unwrap_or(nothing);
-            dialect(status, json).map_or_else(|| decode(json), Err)
+            let noise = |said| Error::reply(ErrorKind::Unavailable, status, Some(said));
+            // A page from a proxy says nothing about the grant or the item.
+            if self.html && !matches!(status, 401 | 429) {
+                return Err(noise("an HTML page in place of JSON"));
+            }
+            let text = Value::Str(String::from_utf8_lossy(&self.body[..self.body.len().min(4096)]));
+            match dialect(status, Json(&text)) {
+                Some(error) => Err(error),
+                None if empty_is_fine => decode(Json(&text)),
+                None => Err(noise("the reply is not valid JSON, or is nested too deeply")),
+            }
         })
     }
 }

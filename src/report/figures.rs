@@ -65,8 +65,6 @@ pub struct NoShows {
 #[derive(Default)]
 pub struct Figures {
     pub total: Usage,
-    /// The first and last day with a meeting.
-    pub days: Option<(NaiveDate, NaiveDate)>,
     /// "day", "week", "month" or "year", and the meetings in each.
     pub over_time: (&'static str, Vec<(String, i64)>),
     /// Meetings by weekday, from Monday, and by the hour that they started in.
@@ -110,8 +108,8 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
         figures.hours[start.weekday().num_days_from_monday() as usize][start.hour() as usize] += 1;
         Ok(())
     })?;
-    figures.days = days.keys().next().copied().zip(days.keys().last().copied());
-    figures.over_time = figures.days.map(|span| buckets(&days, span)).unwrap_or_default();
+    let span = days.keys().next().copied().zip(days.keys().last().copied());
+    figures.over_time = span.map(|span| buckets(&days, span)).unwrap_or_default();
     figures.host_count = hosts.len();
     let mut hosts: Vec<_> = hosts.into_iter().collect();
     hosts.sort_by_key(|(id, usage)| (-usage.seconds, *id));

@@ -11,11 +11,7 @@ use crate::support::text::shorten;
 const LONGEST_LABEL: usize = 80;
 
 pub fn render(figures: &Figures, period: &Period) -> Markup {
-    let days = (
-        period.from.or(figures.days.map(|days| days.0)),
-        period.to.or(figures.days.map(|days| days.1)),
-    );
-    let range = match days {
+    let range = match (period.from, period.to) {
         (Some(from), Some(to)) => {
             format!("{} to {}", from.format("%-d %B %Y"), to.format("%-d %B %Y"))
         }

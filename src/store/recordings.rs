@@ -47,7 +47,7 @@ impl Mirrored for Recording {
             changed |= save_file(db, saved.id, file, now)?;
         }
         if !saved.created {
-            changed |= drop_other_files(db, saved.id, &self.files, now)?;
+            changed |= drop_other_files(db, saved.id, self, now)?;
         }
         Ok(changed)
     }
@@ -106,17 +106,20 @@ fn save_file(
     set_link(db, saved.id, link, now).map(|()| true)
 }
 
-/// An unfinished file that is gone was a placeholder. A finished one stays, marked deleted.
+/// An unfinished file that is gone was a placeholder. A finished one stays, marked deleted,
+/// if the recording is finished too and so its list of files is complete.
 fn drop_other_files(
     db: &Connection,
     recording: i64,
-    files: &[RecordingFile],
+    current: &Recording,
     now: Timestamp,
 ) -> Result<bool> {
     let sql =
-        "SELECT id, source_id FROM recording_files WHERE recording_id = ? AND deleted_at IS NULL";
-    let mut gone: Vec<(i64, String)> = rows(db, sql, [recording], |row| row.try_into())?;
-    gone.retain(|(_, source_id)| files.iter().all(|file| file.source_id != *source_id));
+        "SELECT id, source_id FROM recording_files
+               WHERE recording_id = ? AND deleted_at IS NULL AND (status != 'ready' OR ? = 'ready')";
+    let mut gone: Vec<(i64, String)> =
+        rows(db, sql, (recording, current.status), |row| row.try_into())?;
+    gone.retain(|(_, source_id)| current.files.iter().all(|file| file.source_id != *source_id));
     for (id, _) in &gone {
         execute(
             db,
@@ -138,7 +141,9 @@ pub fn set_link(db: &Connection, file: i64, link: &Link, now: Timestamp) -> Resu
         (!link.needs_token).then(|| expires - ((expires - now + 2) / 3).clamp(0, LINK_MARGIN));
     let sql =
         "UPDATE recording_files SET download_url = ?, link_expires_at = ?, link_needs_token = ?,
-               browser_url = ?, link_renew_at = ?, updated_at = ? WHERE id = ?";
+               browser_url = ?, link_renew_at = ?, updated_at = ?, link_retry_at = ? WHERE id = ?";
+    // A link that is stale on arrival must not be asked for in a loop.
+    let retry_at = (expires <= now).then(|| now + MINUTE);
     execute(
         db,
         sql,
@@ -149,6 +154,7 @@ pub fn set_link(db: &Connection, file: i64, link: &Link, now: Timestamp) -> Resu
             &link.browser_url,
             renew_at,
             now,
+            retry_at,
             file,
         ),
     )
@@ -207,16 +213,23 @@ pub fn recorded_meetings(
     rows(db, sql, (user, since), |row| row.try_into())
 }
 
-/// The active users with a link that fell due after `after`, up to and including `until`.
-pub fn users_with_due_links(
-    db: &Connection,
-    after: Timestamp,
-    until: Timestamp,
-) -> Result<Vec<i64>> {
-    let sql = "SELECT DISTINCT u.id FROM recording_files f CROSS JOIN recordings r ON r.id = f.recording_id
-               CROSS JOIN users u ON u.id = r.user_id
-               WHERE f.link_renew_at > ? AND f.link_renew_at <= ? AND u.state = 'active'";
-    rows(db, sql, (after, until), |row| row.get(0))
+/// The active users, and their providers, who have a link to renew.
+pub fn users_with_due_links(db: &Connection, now: Timestamp) -> Result<Vec<(i64, String)>> {
+    let sql = "SELECT DISTINCT u.id, u.provider FROM recording_files f
+               CROSS JOIN recordings r ON r.id = f.recording_id CROSS JOIN users u ON u.id = r.user_id
+               WHERE f.link_renew_at <= ?1 AND coalesce(f.link_retry_at <= ?1, 1) AND f.status = 'ready'
+                 AND r.deleted_at IS NULL AND u.state = 'active'";
+    rows(db, sql, [now], |row| row.try_into())
+}
+
+/// Puts off the renewal of one due link, or with `None` of all the user's. The wait is a
+/// quarter of the time that the link has been due, so a passing fault does not let it expire.
+pub fn postpone_links(db: &Connection, user: i64, file: Option<i64>, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE recording_files SET link_retry_at = strftime('%Y-%m-%dT%H:%M:%SZ', ?1,
+                   min(21600, 1 + (strftime('%s', ?1) - strftime('%s', link_renew_at)) / 4) || ' seconds')
+               WHERE recording_id IN (SELECT id FROM recordings WHERE user_id = ?2)
+                 AND +link_renew_at <= ?1 AND coalesce(id = ?3, 1)";
+    execute(db, sql, (now, user, file)).map(drop)
 }
 
 /// A finished file that the provider still has.
@@ -272,11 +285,17 @@ fn stored_file(row: &Row) -> Result<StoredFile> {
     })
 }
 
-pub fn due_links(db: &Connection, user: i64, now: Timestamp) -> Result<Vec<StoredFile>> {
-    let test = "r.user_id = ?1 AND +f.link_renew_at <= ?2
-                AND r.source_id NOT IN (SELECT source_id FROM sync_failures WHERE user_id = ?1 AND stream = 'recordings')
+/// `insist` includes those whose renewal was put off.
+pub fn due_links(
+    db: &Connection,
+    user: i64,
+    insist: bool,
+    now: Timestamp,
+) -> Result<Vec<StoredFile>> {
+    let test =
+        "r.user_id = ?1 AND +f.link_renew_at <= ?2 AND (?3 OR coalesce(f.link_retry_at <= ?2, 1))
                 ORDER BY +f.link_renew_at";
-    stored_files(db, test, (user, now))
+    stored_files(db, test, (user, now, insist))
 }
 
 /// The next files after `after_id` that the archive lacks, of active users.
@@ -312,4 +331,17 @@ pub fn set_archived(
 ) -> Result<bool> {
     let sql = "UPDATE recording_files SET local_path = ?, sha256 = ?, updated_at = ? WHERE id = ?";
     Ok(execute(db, sql, (path, sha256, now, file))? > 0)
+}
+
+/// The ids and paths of the archived files: one user's, or everyone's.
+pub fn archived(db: &Connection, user: Option<i64>) -> Result<Vec<(i64, String)>> {
+    let sql = "SELECT f.id, f.local_path FROM recording_files f JOIN recordings r ON r.id = f.recording_id
+               WHERE f.local_path IS NOT NULL AND coalesce(r.user_id = ?, 1)";
+    rows(db, sql, [user], |row| row.try_into())
+}
+
+pub fn forget_archived(db: &Connection, file: i64, now: Timestamp) -> Result<()> {
+    let sql =
+        "UPDATE recording_files SET local_path = NULL, sha256 = NULL, updated_at = ? WHERE id = ?";
+    execute(db, sql, (now, file)).map(drop)
 }

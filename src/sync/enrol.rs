@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use secrecy::SecretString;
 
 use super::Engine;
+use crate::model::UserState::{NeedsConsent, Removed};
 use crate::model::{Outcome, Profile, Stream, Timestamp, User, UserState};
 use crate::provider::{Provider, Session, Tokens};
 use crate::store::progress::{self, Coverage};
@@ -24,7 +25,8 @@ pub enum Enrolment {
 }
 
 pub enum Imported {
-    New(User),
+    /// With the scopes that the grant lacks.
+    New(User, Vec<String>),
     /// This very token was imported before. It is spent, so it was not sent again.
     Already(User),
 }
@@ -63,7 +65,7 @@ impl Engine {
             }
         }
         match self.adopt(&grant).await {
-            Ok(Enrolment::Enrolled(user, _)) => Ok(Imported::New(*user)),
+            Ok(Enrolment::Enrolled(user, missing)) => Ok(Imported::New(*user, missing)),
             Ok(Enrolment::MissingScopes(scopes)) => {
                 bail!("the grant lacks {}; the user must connect again", scopes.join(", "))
             }
@@ -94,8 +96,16 @@ impl Engine {
         let missing = provider.missing_scopes(access);
         let lacks_essential = missing.iter().any(|scope| scope.essential);
         let missing = missing.into_iter().map(|scope| scope.name).collect();
-        // An import has spent the only copy of its token, so it is kept if it is of any use.
-        if lacks_essential && !(grant.imported && access.user_id().is_some()) {
+        // An import has spent the only copy of its token, so it is kept if it can be of use and
+        // would not take the place of a grant that works.
+        let worth_keeping = match access.user_id().filter(|_| lacks_essential && grant.imported) {
+            Some(owner) => self
+                .state_of(name, owner)
+                .await?
+                .is_none_or(|state| matches!(state, NeedsConsent | Removed)),
+            None => !lacks_essential,
+        };
+        if !worth_keeping {
             self.keeper.delete(id).await?;
             return Ok(Enrolment::MissingScopes(missing));
         }
@@ -113,9 +123,10 @@ impl Engine {
             (Err(error), _) => return Err(error.into()),
         };
         let email = profile.as_ref().and_then(|profile| profile.email.clone());
+        // Someone already enrolled, say by import, may renew their consent whatever their domain.
         if !anyone_may
             && !self.config().http.allows(email.as_deref())
-            && !self.is_member(name, source_id.clone()).await?
+            && self.state_of(name, &source_id).await?.is_none_or(|state| state == Removed)
         {
             // The token is dropped either way, so a failure to revoke it leaves nothing usable.
             let _ = provider.revoke(access).await;
@@ -130,10 +141,13 @@ impl Engine {
         Ok(Enrolment::Enrolled(Box::new(user), missing))
     }
 
-    /// Someone already enrolled, say by import, may renew their consent whatever their domain.
-    async fn is_member(&self, provider: &'static str, source_id: String) -> Result<bool> {
-        let user = self.store.read(move |db| users::by_source(db, provider, &source_id)).await?;
-        Ok(user.is_some_and(|user| user.state != UserState::Removed))
+    async fn state_of(&self, provider: &'static str, source_id: &str) -> Result<Option<UserState>> {
+        let source_id = source_id.to_owned();
+        Ok(self
+            .store
+            .read(move |db| users::by_source(db, provider, &source_id))
+            .await?
+            .map(|user| user.state))
     }
 }
 

@@ -92,12 +92,13 @@ impl<'a> Items<'a> {
         page: Vec<Listed<T>>,
         resume: Option<String>,
     ) -> Result<()> {
-        let (mut whole, mut partial) = (Vec::new(), Vec::new());
+        let (mut whole, mut partial, mut parts) = (Vec::new(), Vec::new(), Vec::new());
         for Listed { source_id, at, content } in page {
             let hash = self.hasher.hash_one(&source_id);
-            let given_up = !self.refetch
-                && self.failed_before.get(&source_id).is_some_and(|failure| failure.permanent);
-            if !self.listed.insert(hash) || given_up {
+            let waiting =
+                self.failed_before.get(&source_id).is_some_and(|failure| self.is_waiting(failure))
+                    && !matches!(content, Content::Whole(_));
+            if !self.listed.insert(hash) || waiting {
                 continue;
             }
             let wanted = Wanted { source_id, at, digest: None, why: Why::Listed };
@@ -105,10 +106,15 @@ impl<'a> Items<'a> {
                 Content::Whole(item) => whole.push((wanted, Ok((*item, None)))),
                 Content::Bad(error) => whole.push((wanted, Err(error))),
                 Content::Summary(digest) => partial.push(Wanted { digest: Some(digest), ..wanted }),
+                Content::Part(item, digest) => {
+                    parts.push((wanted.source_id.clone(), item));
+                    partial.push(Wanted { digest: Some(digest), ..wanted });
+                }
                 Content::Reference => partial.push(wanted),
                 Content::Guess => partial.push(Wanted { why: Why::Guessed, ..wanted }),
             }
         }
+        self.store_new_parts(parts).await?;
         let changed = self.changed::<T>(partial).await?;
         whole.extend(self.fetch::<T>(changed).await?);
         self.commit(whole, resume).await
@@ -117,15 +123,11 @@ impl<'a> Items<'a> {
     /// Asks for what the listing left open: items that failed before, some recent ones, and
     /// `expected`, which are stored items that must be confirmed if they were not listed.
     pub async fn follow_up<T: Item>(&mut self, mut expected: Vec<String>) -> Result<()> {
-        let now = Timestamp::now();
-        let waiting = |failure: &Recorded| {
-            failure.permanent || (self.run.mode == Mode::Scheduled && failure.retry_at > now)
-        };
         expected.retain(|id| !self.failed_before.contains_key(id));
         expected.extend(
             self.failed_before
                 .values()
-                .filter(|failure| !waiting(failure))
+                .filter(|failure| !failure.permanent && !self.is_waiting(failure))
                 .map(|failure| failure.source_id.clone()),
         );
         let mut wanted = Vec::new();
@@ -171,6 +173,24 @@ impl<'a> Items<'a> {
             Ok((0, ()))
         };
         self.run.write(clear).await
+    }
+
+    /// Whether a failed item is to be left alone this time.
+    fn is_waiting(&self, failure: &Recorded) -> bool {
+        let backing_off =
+            self.run.mode == Mode::Scheduled && failure.retry_at > self.run.started_at;
+        (failure.permanent || backing_off) && !self.run.is_full()
+    }
+
+    async fn store_new_parts<T: Item>(&self, parts: Vec<(String, Box<T>)>) -> Result<()> {
+        for (id, part) in parts {
+            let save = move |db: &Connection, user, now| {
+                let saved = T::known(db, user, &id)?.is_none() && part.save(db, user, None, now)?;
+                Ok((saved.into(), ()))
+            };
+            self.run.write(save).await?;
+        }
+        Ok(())
     }
 
     /// Of the entries that are not whole, those that are new or differ from the stored copy.

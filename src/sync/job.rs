@@ -102,7 +102,12 @@ async fn run_task(
     };
     let (clock, mut rows_changed) = (Instant::now(), 0);
     let attempt = async {
-        let (_lock, id) = (engine.lock_stream(user.id, stream).await?, user.id);
+        let id = user.id;
+        let _lock = if task == Task::RenewLinks {
+            None
+        } else {
+            Some(engine.lock(id, stream.as_str()).await?)
+        };
         let before = engine.store.read(move |db| progress::get(db, id, stream)).await?;
         let run = Run {
             engine,
@@ -114,7 +119,7 @@ async fn run_task(
             before,
             rows_changed: 0.into(),
         };
-        if !run.is_wanted(stream) {
+        if task != Task::RenewLinks && !run.is_wanted(stream) {
             return Ok(None);
         }
         let ending = match task {

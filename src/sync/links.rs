@@ -7,6 +7,7 @@ use rusqlite::Connection;
 
 use super::items::stops_the_run;
 use super::job::Run;
+use super::plan::Mode;
 use crate::model::{Link, Recording, Status, Stream, Timestamp};
 use crate::provider::{self, Error, ErrorKind};
 use crate::store::Mirrored;
@@ -46,10 +47,13 @@ pub async fn fill(run: &Run<'_>, recording: &mut Recording) -> provider::Result<
     Ok(problem)
 }
 
-/// Replaces the user's links that are due. A recording with an open failure is left to the
-/// retry of that, which gets its links too.
+/// Replaces the user's links that are due. It has a lock of its own, so that it need not wait
+/// for a long backfill.
 pub async fn renew(run: &Run<'_>) -> Result<()> {
-    let due = run.read(|db, user| recordings::due_links(db, user, Timestamp::now())).await?;
+    let (_lock, insist) =
+        (run.engine.lock(run.user.id, "links").await?, run.mode != Mode::Scheduled);
+    let due =
+        run.read(move |db, user| recordings::due_links(db, user, insist, Timestamp::now())).await?;
     let renew = |file: StoredFile| async move {
         let outcome = fresh_link(run, &file).await;
         (file, outcome)
@@ -69,6 +73,8 @@ pub async fn renew(run: &Run<'_>) -> Result<()> {
         })
         .await?;
         if let Some((_, Err(error))) = fatal {
+            run.write(|db, user, now| Ok((0, recordings::postpone_links(db, user, None, now)?)))
+                .await?;
             return Err(error.into());
         }
     }
@@ -105,6 +111,7 @@ fn store(
                 error: error.to_string(),
                 permanent: false,
             };
+            recordings::postpone_links(db, user, Some(file.id), now)?;
             failures::record(db, user, Stream::Recordings, &failure, now).map(|()| false)
         }
     }

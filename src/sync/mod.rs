@@ -23,7 +23,7 @@ pub use enrol::{Enrolment, Imported};
 pub use plan::{Job, Mode};
 
 use crate::config::Config;
-use crate::model::{Stream, User};
+use crate::model::User;
 use crate::provider::{Provider, Providers, Session, Slots, Width};
 use crate::store::{self, Store};
 use crate::support::lock::Lock;
@@ -40,6 +40,8 @@ pub struct Engine {
     config: RwLock<Arc<Config>>,
     /// How many users are synced at once, which bounds memory.
     seats: Slots,
+    /// Link renewals have their own, so that backfills cannot crowd them out.
+    link_seats: Slots,
     seated: Mutex<usize>,
     width: Width,
     /// Work that is queued or under way, so that a later pass does not queue it again.
@@ -71,6 +73,7 @@ impl Engine {
             runs: Family::default(),
             rows_changed: Family::default(),
             seats: Slots::new(config.sync.concurrency),
+            link_seats: Slots::new(config.sync.concurrency),
             seated: Mutex::default(),
             width: Width::default(),
             claims: Mutex::default(),
@@ -86,6 +89,7 @@ impl Engine {
     pub async fn reconfigure(&self, config: Config) -> Result<()> {
         self.providers.reconfigure(&config)?;
         self.seats.resize(config.sync.concurrency);
+        self.link_seats.resize(config.sync.concurrency);
         *self.config.write() = Arc::new(config);
         self.keeper.reconfigure(&self.config()).await
     }
@@ -109,9 +113,9 @@ impl Engine {
         Ok((provider, Session::managed(user.source_id.clone(), account, lease)))
     }
 
-    /// Keeps any other task or process from writing this stream of this user meanwhile.
-    pub async fn lock_stream(&self, user: i64, stream: Stream) -> Result<Lock> {
-        let path = self.config().storage.lock(&format!("user-{user}-{}", stream.as_str()));
+    /// Keeps any other task or process from doing this work for this user meanwhile.
+    pub async fn lock(&self, user: i64, work: &str) -> Result<Lock> {
+        let path = self.config().storage.lock(&format!("user-{user}-{work}"));
         Lock::take(&path).await.with_context(|| format!("cannot lock {}", path.display()))
     }
 }

@@ -57,17 +57,18 @@ impl Engine {
         let started = Instant::now();
         let claimed: Vec<_> = jobs.into_iter().filter_map(|job| self.claim(job)).collect();
         let has = |task| claimed.iter().any(|claimed| claimed.job.tasks.contains(&task));
+        let seats = if has(Task::RenewLinks) { &self.link_seats } else { &self.seats };
         let streams = Stream::SYNCED
             .into_iter()
             .filter(|stream| *stream != Stream::Profile && has(Task::Pull(*stream)));
         let streams = streams.map(Stream::as_str).collect::<Vec<_>>().join(",");
         let mut summary = Summary::default();
         let (mut waiting, mut running) = (claimed.into_iter(), JoinSet::new());
-        let mut seat = Box::pin(self.seats.take());
+        let mut seat = Box::pin(seats.take());
         loop {
             tokio::select! {
                 permit = &mut seat, if waiting.len() > 0 => {
-                    seat = Box::pin(self.seats.take());
+                    seat = Box::pin(seats.take());
                     let Some(mut claimed) = waiting.next() else { continue };
                     claimed.seat();
                     running.spawn(async move {

@@ -84,11 +84,12 @@ impl Engine {
         self.store.read(plan).await
     }
 
-    /// The users with links that fell due in this period. Links keep their own time, since
-    /// they may last less than the gap between two passes.
-    pub async fn plan_links(&self, after: Timestamp, until: Timestamp) -> Result<Vec<Job>> {
-        let users =
-            self.store.read(move |db| recordings::users_with_due_links(db, after, until)).await?;
-        Ok(users.into_iter().map(|user| Job { user, tasks: vec![Task::RenewLinks] }).collect())
+    /// The users with links to renew. Links keep their own time, since they may last less than
+    /// the gap between two passes.
+    pub async fn plan_links(&self, now: Timestamp) -> Result<Vec<Job>> {
+        let mut users =
+            self.store.read(move |db| recordings::users_with_due_links(db, now)).await?;
+        users.retain(|(_, provider)| self.providers.get(provider).is_ok());
+        Ok(users.into_iter().map(|(user, _)| Job { user, tasks: vec![Task::RenewLinks] }).collect())
     }
 }

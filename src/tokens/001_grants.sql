@@ -4,7 +4,7 @@ CREATE TABLE grants (
     id            INTEGER PRIMARY KEY AUTOINCREMENT,
     provider      TEXT NOT NULL,    -- the meeting service
     source_id     TEXT,             -- whose it is; NULL until the provider has told us
-    import_digest TEXT UNIQUE,      -- recognises the imported token, so it is not sent twice
+    imported      INTEGER NOT NULL, -- 1 if it came from an operator, 0 from a consent
     version       INTEGER NOT NULL DEFAULT 0, -- counts refreshes that ended, well or badly
     expires_at    INTEGER NOT NULL, -- when the access token expires; 0 if there is none yet
     due_at        INTEGER NOT NULL, -- when to refresh next
@@ -20,6 +20,12 @@ CREATE TABLE grants (
 CREATE INDEX grants_by_due ON grants (provider, due_at);
 CREATE INDEX grants_by_attempt ON grants (attempted_at);
 CREATE INDEX grants_failing ON grants (id) WHERE failure IS NOT NULL;
+
+CREATE TABLE imports (
+    digest   TEXT PRIMARY KEY, -- recognises an imported token, so that it is not sent twice
+    grant_id INTEGER NOT NULL REFERENCES grants ON DELETE CASCADE -- what became of it
+) WITHOUT ROWID;
+CREATE INDEX imports_by_grant ON imports (grant_id);
 
 CREATE TABLE key (
     digest TEXT NOT NULL -- recognises the key that every grant is sealed with

@@ -17,8 +17,7 @@ pub const FORMAT: Format = Format {
     migrations: &[include_str!("001_grants.sql")],
 };
 
-const SELECT: &str =
-    "SELECT id, provider, source_id, import_digest IS NOT NULL, version, expires_at, due_at,
+const SELECT: &str = "SELECT id, provider, source_id, imported, version, expires_at, due_at,
                       good_client, failing_since, failure, dead_since, sealed FROM grants";
 
 pub struct Vault {
@@ -142,32 +141,40 @@ impl Vault {
                 Origin::Consent { lifetime, client } => (Some((lifetime, client)), None),
                 Origin::Import { digest } => (None, Some(digest)),
             };
-            if let Some(id) = row(tx, "SELECT id FROM grants WHERE import_digest = ?", [import_digest], |row| row.get(0))? {
+            if let Some(id) = row(tx, "SELECT grant_id FROM imports WHERE digest = ?", [import_digest], |row| row.get(0))? {
                 return Ok((id, false));
             }
             let (expires_at, due_at) = consent.map_or((0, 0), |(life, _)| (life.expires_at, life.due_at));
-            let sql = "INSERT INTO grants (provider, import_digest, expires_at, due_at, attempted_at, good_client, sealed)
+            let sql = "INSERT INTO grants (provider, imported, expires_at, due_at, attempted_at, good_client, sealed)
                        VALUES (?, ?, ?, ?, ?, ?, ?)";
             let sealed = key.seal(&owner(provider, None), &secrets.encode()?)?;
-            execute(tx, sql, (provider, import_digest, expires_at, due_at, now_ms(), consent.map(|(_, client)| client), sealed))?;
-            Ok((tx.last_insert_rowid(), true))
+            execute(tx, sql, (provider, consent.is_none(), expires_at, due_at, now_ms(), consent.map(|(_, client)| client), sealed))?;
+            let id = tx.last_insert_rowid();
+            execute(tx, "INSERT INTO imports SELECT ?1, ?2 WHERE ?1 IS NOT NULL", (import_digest, id))?;
+            Ok((id, true))
         })
     }
 
     /// Gives a grant its owner, in place of any older grant of theirs.
     pub fn bind(&mut self, id: i64, source_id: &str) -> Result<()> {
         self.keyed(TransactionBehavior::Immediate, |tx, key| {
-            let Some(grant) = load(tx, key, &GrantKey::Id(id))?.filter(|grant| grant.source_id.is_none()) else {
+            let Some(grant) =
+                load(tx, key, &GrantKey::Id(id))?.filter(|grant| grant.source_id.is_none())
+            else {
                 return Ok(());
             };
-            let sql = "SELECT id, import_digest FROM grants WHERE provider = ? AND source_id = ?";
-            let rival: Option<(i64, Option<String>)> = row(tx, sql, (&grant.provider, source_id), |row| row.try_into())?;
-            if let Some((rival, _)) = rival {
-                execute(tx, "DELETE FROM grants WHERE id = ?", [rival.min(id)])?;
+            if let Some(rival) = id_of(tx, &grant.provider, source_id)? {
+                let (older, newer) = (rival.min(id), rival.max(id));
+                execute(tx, "UPDATE imports SET grant_id = ? WHERE grant_id = ?", [newer, older])?;
+                execute(tx, "DELETE FROM grants WHERE id = ?", [older])?;
             }
-            let sealed = key.seal(&owner(&grant.provider, Some(source_id)), &grant.secrets.encode()?)?;
-            let sql = "UPDATE grants SET source_id = ?, sealed = ?, import_digest = coalesce(import_digest, ?) WHERE id = ?";
-            execute(tx, sql, (source_id, sealed, rival.and_then(|(_, digest)| digest), id))?;
+            let sealed =
+                key.seal(&owner(&grant.provider, Some(source_id)), &grant.secrets.encode()?)?;
+            execute(
+                tx,
+                "UPDATE grants SET source_id = ?, sealed = ? WHERE id = ?",
+                (source_id, sealed, id),
+            )?;
             Ok(())
         })
     }
@@ -252,8 +259,7 @@ impl Vault {
 
     /// A user's grant, found without opening it.
     pub fn id_of(&mut self, provider: &str, source_id: &str) -> Result<Option<i64>> {
-        let sql = "SELECT id FROM grants WHERE provider = ? AND source_id = ?";
-        Ok(row(&self.db, sql, [provider, source_id], |row| row.get(0))?)
+        Ok(id_of(&self.db, provider, source_id)?)
     }
 
     pub fn delete(&mut self, id: i64) -> Result<()> {
@@ -290,6 +296,15 @@ impl Vault {
         sqlite::truncate_wal(&self.db, Duration::from_secs(2))?;
         Ok(count)
     }
+}
+
+fn id_of(db: &Connection, provider: &str, source_id: &str) -> rusqlite::Result<Option<i64>> {
+    row(
+        db,
+        "SELECT id FROM grants WHERE provider = ? AND source_id = ?",
+        [provider, source_id],
+        |row| row.get(0),
+    )
 }
 
 fn set_digest(db: &Connection, key: &Key) -> rusqlite::Result<usize> {

@@ -161,7 +161,7 @@ async fn exchange(
     let (name, asked_at) = (provider.facts().name, now_ms());
     let (ending, error) = match provider.exchange_code(&code, &authorization).await {
         Err(error) if matches!(error.kind(), GrantRejected | TokenRequestRejected) => {
-            (Ending::CodeExpired, error.to_string())
+            (Ending::CodeExpired, format!("{error}; if this recurs, check {name}.client_secret"))
         }
         Err(error) => (Ending::Failed, error.to_string()),
         Ok(tokens) => match app.engine.enrol(&*provider, &tokens, asked_at).await {

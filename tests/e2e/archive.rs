@@ -56,6 +56,9 @@ fn the_daemon_archives_every_file_once_under_a_safe_name() {
         0
     );
     assert!(rig.requests(|| rig.ok("recordings archive")).is_empty());
+    std::fs::remove_file(&rig.files("archive")[0].0).unwrap();
+    assert_eq!(rig.json("recordings archive")["files"], 1);
+    assert_archived(&rig);
 }
 
 #[test]
@@ -86,7 +89,13 @@ fn an_error_page_or_a_wrong_size_is_never_saved() {
     let page = |body: &str| Fault::Reply { status: 200, headers: Vec::new(), body: body.into() };
     let rig = archiving(Spec { bluejeans_users: 1, ..solo(Zoom, 0, 1, 1) });
     rig.edit("UPDATE recording_files SET size_bytes = NULL");
-    for fault in [Fault::html(200), page("<!DOCTYPE html><p>Sign in"), page("too short")] {
+    for fault in [
+        Fault::html(200),
+        page("<!DOCTYPE html><p>Sign in"),
+        page("<Error>AccessDenied</Error>"),
+        page("{\"errorCode\":124}"),
+        page("too short"),
+    ] {
         rig.fail_always(fault, is_storage);
         rig.exits(3, "recordings archive");
         assert_eq!(

@@ -157,8 +157,8 @@ fn an_application_is_registered_and_its_secret_regenerated() {
         let rig = Rig::new(solo(BlueJeans, 0, 0, 0));
         rig.set("bluejeans.client_id", "");
         rig.world().options.registration_case = case;
-        let (token, admin) =
-            (rig.world().admin_token.clone(), format!("--user-id {}", rig.world().users[0].id));
+        let token = rig.world().admin_token.clone();
+        let admin = format!("--user-id {}", rig.world().users[0].id);
         rig.write("token", format!("{token}\r\n"));
         assert_has(
             &rig.exits(2, &format!("app register {admin} --secret-file secret")),

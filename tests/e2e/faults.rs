@@ -133,16 +133,39 @@ fn one_childs_404_fails_only_that_child_and_clears_once_it_is_unlisted() {
 
 #[test]
 fn a_proxys_404_is_not_taken_for_a_deletion_or_for_no_history() {
-    let rig = Rig::synced(solo(BlueJeans, 2, 2, 0));
-    rig.sandbox.intercept(|request, _| {
-        Some(if lists_schedule(request) { Fault::json(200, json!([])) } else { Fault::html(404) })
-    });
+    let plain =
+        Fault::Reply { status: 404, headers: Vec::new(), body: "404 page not found".into() };
+    for page in [Fault::html(404), plain] {
+        let rig = Rig::imported(solo(BlueJeans, 2, 2, 0));
+        rig.fail(1, page.clone(), |request| request.path.ends_with("/meeting_history"));
+        rig.sync();
+        let (empty, for_all) = (Fault::json(200, json!([])), page.clone());
+        rig.sandbox.intercept(move |request, _| {
+            Some(if lists_schedule(request) { &empty } else { &for_all }.clone())
+        });
+        rig.exits(3, "sync");
+        rig.assert_mirrored();
+        assert_eq!(
+            rig.value("SELECT last_outcome FROM freshness WHERE stream = 'meeting_history'"),
+            "failed"
+        );
+        // The same page for one item only is BlueJeans's own.
+        let id = rig.world().users[0].meetings.remove(0).id.to_string();
+        rig.fail_always(page, move |request| request.path.ends_with(&id));
+        rig.sync();
+    }
+}
+
+#[test]
+fn the_daemon_leaves_an_item_that_has_long_been_failing_alone_for_a_while() {
+    let rig = Rig::imported(solo(Zoom, 0, 1, 0));
+    let participants = |request: &Request| request.path.ends_with("/participants");
+    rig.fail_always(Fault::status(400), participants);
     rig.exits(3, "sync");
-    rig.assert_mirrored();
-    assert_eq!(
-        rig.value("SELECT last_outcome FROM freshness WHERE stream = 'meeting_history'"),
-        "failed"
-    );
+    rig.edit(&format!("UPDATE sync_failures SET first_failed_at = '{}'", stamp(days_ago(1))));
+    assert!(!rig.requests(|| rig.settled_daemon()).iter().any(participants));
+    rig.mend();
+    rig.sync();
 }
 
 #[test]

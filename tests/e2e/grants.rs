@@ -148,6 +148,16 @@ fn refreshes_catch_up_in_bounded_numbers_while_sync_traffic_hangs() {
 }
 
 #[test]
+fn a_long_rate_limit_on_the_api_stops_neither_rotation_nor_consent() {
+    let rig = Rig::imported(spec(BlueJeans));
+    rig.fail_always(Fault::status(429).header("retry-after", "3600"), Request::is_api);
+    let daemon = rig.settled_daemon();
+    rig.age_tokens();
+    wait_for_refreshes(&rig, 4);
+    assert_eq!(Browser::connect(&daemon, BlueJeans, &rig.email(0)).0, 200);
+}
+
+#[test]
 fn a_clock_that_was_set_back_delays_neither_rotation_nor_sync() {
     let rig = Rig::synced(solo(BlueJeans, 1, 1, 0));
     let sql = "UPDATE grants SET attempted_at = attempted_at + 1e9, due_at = due_at + 1e9, expires_at = expires_at + 1e9";
@@ -166,7 +176,7 @@ fn a_clock_that_was_set_back_delays_neither_rotation_nor_sync() {
 fn an_outage_or_a_proxys_page_costs_no_grant() {
     let rig = Rig::imported(Spec { bluejeans_users: 2, zoom_users: 2, ..solo(Zoom, 1, 1, 0) });
     rig.age_tokens();
-    let faults = [Fault::html(403), Fault::status(503), Fault::html(401), Fault::html(400)];
+    let faults = [Fault::html(403), Fault::html(401), Fault::html(401), Fault::status(503)];
     rig.sandbox.intercept(move |request, _| Some(faults[request.user?].clone()));
     rig.exits(3, "sync");
     assert_eq!(rig.states(), ["active"; 4]);

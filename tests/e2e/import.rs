@@ -44,7 +44,8 @@ fn the_file_is_read_as_spreadsheets_save_it() {
     let utf16 = |text: &str| {
         format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()
     };
-    let forms: [&dyn Fn(&str) -> Vec<u8>; 5] = [
+    type Form<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let forms: [Form; 5] = [
         &|token| format!("\u{feff}provider,refresh_token\r\nbluejeans,{token}\r\n\r\n").into(),
         &|token| utf16(&format!("Provider\tRefresh Token\r\nBlueJeans\t{token}\r\n")),
         &|token| {
@@ -92,4 +93,15 @@ fn users_imported_beside_a_daemon_are_synced_at_once() {
     rig.import();
     rig.wait_until_mirrored();
     assert_eq!(rig.world().stats.refreshes, 4);
+}
+
+#[test]
+fn a_token_with_too_few_scopes_does_not_replace_a_grant_that_works() {
+    let rig = Rig::imported(solo(BlueJeans, 1, 1, 0));
+    rig.world().options.consent_ends_grant = false;
+    rig.world().users[0].withheld_scopes = vec!["meeting_history".into()];
+    rig.write_tokens();
+    assert_has(&rig.exits(3, "users import tokens.csv"), "lacks meeting_history");
+    rig.world().users[0].withheld_scopes.clear();
+    rig.sync();
 }

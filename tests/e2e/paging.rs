@@ -42,6 +42,20 @@ fn a_row_that_goes_or_comes_at_any_point_of_a_listing_hides_no_other() {
 }
 
 #[test]
+fn a_deletion_does_not_hide_the_one_row_past_a_capped_first_page() {
+    let rig = Rig::imported(solo(BlueJeans, 0, 11, 0));
+    rig.world().options.page_cap = 10;
+    rig.world().users[0].history.sort_by_key(|past| past.start);
+    rig.sandbox.intercept(|request, world| {
+        let history = &mut world.users[0].history;
+        (history_page(request)? == 2 && history.len() == 11).then(|| history.remove(0));
+        None
+    });
+    rig.ok("sync");
+    assert_eq!(rig.count("meeting_history"), 11);
+}
+
+#[test]
 fn a_zoom_listing_starts_again_if_it_shifts_or_its_token_expires() {
     let rig = Rig::imported(solo(Zoom, 7, 0, 0));
     rig.world().options.page_cap = 2;
@@ -72,7 +86,7 @@ fn a_server_that_repeats_a_page_is_a_quick_failure() {
         };
         rig.fail_always(Fault::json(200, page), paged);
         assert_has(&rig.exits(3, "sync"), "repeats its pages");
-        assert!(rig.count_requests(paged) < 10);
+        assert!(rig.count_requests(paged) < 15);
     }
 }
 

@@ -60,6 +60,42 @@ fn the_daemon_renews_links_that_would_expire_between_passes() {
 }
 
 #[test]
+fn neither_a_passing_fault_nor_a_failing_sibling_nor_a_backfill_stops_renewal() {
+    let rig = Rig::imported(solo(BlueJeans, 0, 1, 1));
+    rig.world().add_file(0, 0);
+    rig.sync();
+    let (broken, mut calls) = (rig.value("SELECT source_id FROM recording_files WHERE id = 1"), 0);
+    rig.sandbox.intercept(move |request, _| {
+        calls += usize::from(is_link_call(request));
+        let hangs =
+            request.path.ends_with("/recordings").then_some(Fault::DelayReply(millis(3_600_000)));
+        hangs.or((is_link_call(request) && (calls <= 3 || request.path.ends_with(&broken)))
+            .then(|| Fault::status(400)))
+    });
+    rig.set("sync.request_timeout", "1h");
+    rig.edit(&format!("UPDATE sync_state SET attempted_at = NULL; UPDATE recording_files SET download_url = 'stale', link_renew_at = '{}'", stamp(hours_ago(0))));
+    let _daemon = rig.daemon();
+    wait_until("the others are renewed", || {
+        rig.rows("SELECT id FROM recording_files WHERE download_url = 'stale'") == ["1"]
+    });
+}
+
+#[test]
+fn a_recording_with_chapters_missing_is_unfinished_and_loses_none() {
+    let rig = Rig::synced(solo(BlueJeans, 0, 1, 1));
+    let extra = json!({"recordingChapters": null, "recordingName": "Changed"});
+    rig.world().users[0].recordings[0].extra = extra.as_object().unwrap().clone();
+    rig.ok("sync");
+    assert_eq!(
+        (
+            rig.value("SELECT status FROM recordings"),
+            rig.count("recording_files WHERE deleted_at NOT NULL")
+        ),
+        ("processing".into(), 0)
+    );
+}
+
+#[test]
 fn a_recording_that_is_processing_is_followed_however_old() {
     for kind in BOTH {
         let rig = Rig::imported(solo(kind, 0, 6, 6));

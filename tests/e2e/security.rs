@@ -16,6 +16,10 @@ fn no_secret_is_in_any_file_or_output_and_no_link_is_in_a_log() {
             .extra
             .insert(field.into(), json!(format!("Join with passcode {}.", meeting.passcode)));
     }
+    let passcode = rig.world().users[0].room_passcode.clone();
+    let pasted =
+        format!("https://bluejeans.com/100000001/{passcode} Participant Passcode: {passcode}");
+    rig.world().users[0].history[0].extra.insert("description".into(), json!(pasted));
     rig.write_tokens();
     let mut said = rig.exits(0, "users import tokens.csv");
     let daemon = rig.settled_daemon();

@@ -244,9 +244,11 @@ fn requests_stay_within_the_concurrency_and_the_rate_limit() {
 
     // Half as much again is for the scheduling noise of a machine that runs other tests too.
     rig.set("bluejeans.requests_per_second", 20);
-    rig.world().options.rate_limit = Some(30);
-    assert!(rig.requests(|| rig.sync_full()).len() > 40);
-    assert_eq!(rig.world().stats.rate_limited, 0);
+    let requests = rig.requests(|| rig.sync_full());
+    assert!(
+        requests.len() > 40
+            && requests.windows(31).all(|run| run[30].at - run[0].at > millis(1000))
+    );
 }
 
 #[test]

@@ -15,8 +15,8 @@ fn every_request_that_we_make_fits_the_descriptions() {
     drop(daemon);
     rig.import();
     rig.sync();
-    let (host, zoom_recording) =
-        (rig.world().users[0].clone(), rig.world().users[2].recordings[0].id.clone());
+    let host = rig.world().users[0].clone();
+    let zoom_recording = rig.world().users[2].recordings[0].id.clone();
     let id = host.meetings[0].id;
     for line in [
         "meetings create --title T --start 2030-01-01T09:00:00Z --invite a@example.com --send-email".into(),

@@ -130,6 +130,33 @@ fn a_free_plan_or_a_missing_scope_turns_off_only_its_streams_and_is_remembered()
 }
 
 #[test]
+fn a_recording_whose_extra_files_cannot_be_read_keeps_those_that_are_listed() {
+    let rig = Rig::imported(solo(Zoom, 0, 1, 1));
+    rig.world().users[0].recordings[0].extra.insert("recording_count".into(), json!(9));
+    rig.fail_always(Fault::status(400), |request| request.path.starts_with("/v2/meetings/"));
+    rig.exits(3, "sync");
+    rig.assert_mirrored();
+    rig.mend();
+    rig.sync();
+}
+
+#[test]
+fn an_error_in_xml_or_with_status_200_is_understood() {
+    let xml =
+        "<?xml version=\"1.0\"?><error><code>4711</code><message>No such scope</message></error>";
+    let faults = [
+        Fault::Reply { status: 400, headers: Vec::new(), body: xml.into() },
+        Fault::json(200, json!({"code": 4711, "message": "No such scope"})),
+    ];
+    for fault in faults {
+        let rig = Rig::imported(solo(Zoom, 1, 0, 0));
+        rig.fail_always(fault, lists_schedule);
+        rig.ok("sync");
+        assert_eq!(rig.problems(), ["stream_off"]);
+    }
+}
+
+#[test]
 fn a_daily_limit_parks_one_account_until_it_resets() {
     let limit = Fault::json(
         429,
@@ -162,13 +189,14 @@ fn a_daily_limit_parks_one_account_until_it_resets() {
 #[test]
 fn with_the_setting_on_a_removed_grant_takes_its_data_along() {
     let rig = Rig::synced(Spec::default());
-    rig.set("zoom.purge_on_removal", true);
     for user in [0, 2] {
         rig.ok(&format!("users remove {}", rig.email(user)));
     }
+    rig.set("zoom.purge_on_removal", true);
     rig.world().revoke_grant(3);
     rig.exits(3, "sync");
     assert_eq!(rig.states(), ["removed", "active", "needs_consent"]);
+    assert_has(&rig.ok("status"), "when their data is erased");
     rig.set("zoom.purge_grace", "0s");
     rig.ok("sync");
     assert_eq!((rig.count("users"), rig.count("meeting_history")), (2, 24));

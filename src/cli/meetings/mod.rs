@@ -100,6 +100,7 @@ pub struct Which {
 }
 
 #[derive(Clone, Copy, clap::Args)]
+#[group(skip)]
 pub struct Show {
     /// Show passcodes, which are otherwise left out
     #[arg(long = "show-passcodes", alias = "show-passcode")]

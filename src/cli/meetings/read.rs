@@ -106,8 +106,13 @@ pub async fn invitation(
         && let Some(passcode) = client.meeting(session, id).await?.passcode
     {
         // A calendar file folds long lines, perhaps in the middle of the passcode.
-        let unfolded =
-            if format == InvitationFormat::Ics { text.replace("\r\n ", "") } else { text.clone() };
+        let unfolded = if format == InvitationFormat::Ics {
+            ["\r\n ", "\r\n\t", "\n ", "\n\t"]
+                .iter()
+                .fold(text.clone(), |text, fold| text.replace(fold, ""))
+        } else {
+            text.clone()
+        };
         let hidden = hide(&unfolded, passcode.expose_secret());
         if hidden != unfolded {
             output::note(
@@ -128,7 +133,8 @@ fn hide(text: &str, passcode: &str) -> String {
     let (mut hidden, mut copied) = (String::new(), 0);
     for (at, _) in text.match_indices(passcode) {
         let (before, after) = (&text[..at], &text[at + passcode.len()..]);
-        if !before.ends_with(|c: char| c.is_ascii_digit())
+        let escaped = before.bytes().nth_back(2) == Some(b'%');
+        if (escaped || !before.ends_with(|c: char| c.is_ascii_digit()))
             && !after.starts_with(|c: char| c.is_ascii_digit())
         {
             hidden += &text[copied..at];

@@ -77,6 +77,9 @@ pub async fn create(live: &Live, fields: Fields, send_email: bool, json: bool) -
     let (Some(title), Some(start)) = (&fields.title, fields.starts_at(live)?) else {
         bail!(UsageError("give --title and --start".into()));
     };
+    if start < Timestamp::now() - HOUR {
+        output::note(format_args!("warning: {start} is in the past"));
+    }
     let mut meeting = NewMeeting::new(
         title,
         start,
@@ -157,7 +160,7 @@ pub async fn cancel(
 
 fn unknown_outcome(error: provider::Error) -> anyhow::Error {
     match error.kind() {
-        ErrorKind::Unavailable => anyhow!(
+        ErrorKind::Unavailable | ErrorKind::Invalid => anyhow!(
             "{error}; the outcome is unknown, so look at `meetsync meetings list` before trying again"
         ),
         _ => error.into(),
@@ -183,7 +186,7 @@ async fn mirror(
     let user = live.user.id;
     let stored = async {
         // A sync that listed before the change would otherwise write over it.
-        let _lock = live.engine.lock_stream(user, Stream::Scheduled).await?;
+        let _lock = live.engine.lock(user, Stream::Scheduled.as_str()).await?;
         live.engine.store.write(move |db| change(db, user, Timestamp::now())).await
     };
     let stored = stored.await.inspect_err(|error| {

@@ -19,6 +19,7 @@ mod pull;
 mod wire;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use parking_lot::RwLock;
@@ -119,6 +120,8 @@ fn checked_url(url: &str) -> Result<Url> {
 pub struct Client {
     settings: RwLock<Arc<Settings>>,
     http: Http,
+    /// A shorter page cannot be at the server's cap.
+    longest_page: AtomicUsize,
 }
 
 impl Client {
@@ -129,7 +132,7 @@ impl Client {
 
     pub(crate) fn sharing(settings: Settings, traffic: Arc<Traffic>) -> Self {
         let http = Http::new(FACTS.name, dialect, traffic, settings.requests_per_second);
-        Self { settings: RwLock::new(Arc::new(settings)), http }
+        Self { settings: RwLock::new(Arc::new(settings)), http, longest_page: AtomicUsize::new(0) }
     }
 
     fn settings(&self) -> Arc<Settings> {
@@ -170,22 +173,33 @@ impl Client {
         query: &[(&str, &str)],
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
-        let request = self.request(session, Method::GET, path).await?.query(query);
-        match self.send(session, Call::new(what, request), decode).await {
-            // BlueJeans's own errors are not always JSON. An HTML 404 is believed only while
-            // the API answers other calls, so that a proxy's page cannot pass for "no such item".
-            Err(error) if error.is(ErrorKind::Unavailable) && error.status() == Some(404) => {
-                let probe = Call::new(what, self.request(session, Method::GET, &[]).await?);
-                self.send(session, probe, |user| user.required_id("id")).await?;
-                Err(error.with_kind(ErrorKind::NotFound))
-            }
-            other => other,
+        let send = async || {
+            let request = self.request(session, Method::GET, path).await?.query(query);
+            self.send(session, Call::new(what, request), &decode).await
+        };
+        let doubtful =
+            |error: &Error| error.is(ErrorKind::Unavailable) && error.status() == Some(404);
+        match send().await {
+            Err(error) if doubtful(&error) => {}
+            other => return other,
         }
+        // BlueJeans's own errors are not always JSON, but a proxy's 404 must not pass for "no such
+        // item". It is believed if it comes again after the API has answered another call.
+        let probe = Call::new(what, self.request(session, Method::GET, &[]).await?);
+        self.send(session, probe, |user| user.required_id("id")).await?;
+        send().await.map_err(|error| {
+            if doubtful(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
+        })
     }
 }
 
 fn dialect(status: u16, body: Json) -> Option<Error> {
     let said = body.str("message");
+    // An empty 404, or the description's own words, are the API's. Other text may be a proxy's.
+    let foreign = |text: &str| !text.is_empty() && !text.to_lowercase().contains("no matches");
+    if matches!(status, 404 | 410) && body.as_str().is_some_and(foreign) {
+        return Some(Error::reply(ErrorKind::Unavailable, status, Some("the reply is not JSON")));
+    }
     if status >= 300 {
         return Some(Error::reply(kind_of_status(status), status, said));
     }

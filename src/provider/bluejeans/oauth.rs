@@ -99,6 +99,9 @@ fn terms(scope: Json) -> Terms {
 /// blames the client and nothing else is taken at its word.
 fn dialect(status: u16, body: Json) -> Option<Error> {
     let said = body.str("message").or(body.str("error"));
+    if body.as_str().is_some_and(|text| text.trim_start().starts_with('<')) && status != 429 {
+        return Some(Error::reply(ErrorKind::Unavailable, status, Some("a page in place of JSON")));
+    }
     if !matches!(status, 400 | 401 | 403) || (status == 403 && !body.is_object()) {
         return super::dialect(status, body);
     }

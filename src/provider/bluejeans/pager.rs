@@ -8,6 +8,7 @@
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
@@ -17,7 +18,7 @@ use crate::provider::{Error, Listed, Pages, Query, Result};
 pub const PAGE_SIZE: usize = 100;
 const LONGEST_STRIDE: u32 = 32;
 /// Further pages with nothing new on them, before the server is taken to be repeating itself.
-const MOST_REPEATS: u32 = 3;
+const MOST_REPEATS: u32 = 5;
 const MOST_RESTARTS: u32 = 3;
 /// Ten million rows for one user: past this, the server is making them up.
 const MOST_PAGES: u32 = 100_000;
@@ -42,6 +43,8 @@ pub struct Pager<'a, T, F> {
     seen: HashSet<u64>,
     /// The most rows that the server has put on a page.
     cap: usize,
+    /// The same, over all listings and users.
+    longest_page: &'a AtomicUsize,
     position: Option<String>,
     /// The caller has what it needs if this holds for a page.
     enough: Option<&'a Enough<'a, T>>,
@@ -53,8 +56,9 @@ where
     F: Fn(u32) -> Fut + Copy,
     Fut: Future<Output = Result<Vec<Listed<T>>>>,
 {
-    pub fn new(fetch: F, query: &'a Query, out: Pages<T>) -> Self {
+    pub fn new(fetch: F, query: &'a Query, out: Pages<T>, longest_page: &'a AtomicUsize) -> Self {
         Self {
+            longest_page,
             fetch,
             query,
             out,
@@ -123,7 +127,14 @@ where
     async fn anchor_at(&mut self, page: u32, previous: u32) -> Result<Anchor> {
         let items = (self.fetch)(page).await?;
         self.satisfied = self.enough.is_some_and(|enough| enough(&items));
-        let full = items.len() >= PAGE_SIZE || (page > 1 && items.len() >= self.cap);
+        let longest_page = self.longest_page.fetch_max(items.len(), Ordering::Relaxed);
+        // A first page shows no cap by itself. The next pass covers a recent listing anyway.
+        let cap = match (page, self.query.since) {
+            (1, Some(_)) => PAGE_SIZE,
+            (1, None) => longest_page,
+            _ => self.cap,
+        };
+        let full = items.len() >= cap.min(PAGE_SIZE);
         self.cap = self.cap.max(items.len());
         Ok(Anchor { page, previous, full, ids: self.deliver(items).await? })
     }

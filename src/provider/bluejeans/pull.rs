@@ -75,7 +75,7 @@ impl Client {
                 other => other,
             }
         };
-        Pager::new(fetch, query, pages).walk().await
+        Pager::new(fetch, query, pages, &self.longest_page).walk().await
     }
 
     /// There is no date filter, so this reads from the newest until it is past `query.since`.
@@ -95,7 +95,7 @@ impl Client {
             }
             _ => false,
         };
-        let pager = Pager::new(fetch, query, pages);
+        let pager = Pager::new(fetch, query, pages, &self.longest_page);
         if query.since.is_some() {
             pager.until(&past_since).walk().await
         } else {

@@ -33,7 +33,7 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
     let timezone = meeting.id("timezone");
     let first = starts_at.filter(|_| meeting.flag("timelessMeeting") != Some(true));
     let first = first.map(|starts_at| Span { starts_at, ends_at });
-    let (rrule, occurrences) = match (first, rule(meeting)?) {
+    let (rrule, occurrences) = match (first, rule(meeting)) {
         (Some(first), Some(rule)) => {
             let expanded = rule.expand(first, timezone.as_deref(), Timestamp::now());
             let (text, all) =
@@ -63,9 +63,9 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
 }
 
 /// `None` for a one-off, and for a kind of recurrence that we do not know.
-fn rule(meeting: Json) -> Result<Option<Rule>> {
-    const WEEKS: [(&str, i64); 5] =
-        [("FIRST", 1), ("SECOND", 2), ("THIRD", 3), ("FOURTH", 4), ("LAST", -1)];
+fn rule(meeting: Json) -> Option<Rule> {
+    const WEEKS: [(&str, i64); 6] =
+        [("FIRST", 1), ("SECOND", 2), ("THIRD", 3), ("FOURTH", 4), ("FIFTH", 5), ("LAST", -1)];
     let pattern = meeting.get("recurrencePattern");
     let word = |key| pattern.str(key).unwrap_or_default().to_uppercase();
     let frequency = match word("recurrenceType").as_str() {
@@ -73,7 +73,7 @@ fn rule(meeting: Json) -> Result<Option<Rule>> {
         "WEEKLY" => Frequency::Weekly,
         "MONTHLY" => Frequency::Monthly,
         "YEARLY" => Frequency::Yearly,
-        _ => return Ok(None),
+        _ => return None,
     };
     let mut rule = Rule {
         frequency,
@@ -93,9 +93,10 @@ fn rule(meeting: Json) -> Result<Option<Rule>> {
         }
     }
     if meeting.flag("endlessMeeting") != Some(true) {
-        (rule.count, rule.until) = (pattern.positive("recurrenceCount"), pattern.time("endDate")?);
+        (rule.count, rule.until) =
+            (pattern.positive("recurrenceCount"), pattern.time_if_valid("endDate"));
     }
-    Ok(Some(rule))
+    Some(rule)
 }
 
 pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
@@ -148,8 +149,8 @@ pub fn recording(recording: Json) -> Result<Recording> {
     let overall = recording.str("aggregatedStatus");
     let chapters = recording.list("recordingChapters")?.enumerate();
     let files: Vec<_> = chapters.map(|(index, chapter)| file(chapter, index, overall)).collect();
-    let unfinished = files.iter().any(|file| file.status == Status::Processing);
-    let all_there = !files.is_empty() && Some(files.len() as i64) >= recording.int("chapterCount");
+    let unfinished = files.iter().any(|file| file.status == Status::Processing)
+        || recording.int("chapterCount") > Some(files.len() as i64);
     Ok(Recording {
         source_id: recording.required_id("recordingEntityId")?,
         meeting_source_id: recording.id("meetingGuid"),
@@ -158,7 +159,7 @@ pub fn recording(recording: Json) -> Result<Recording> {
         size_bytes: recording.positive("totalSize"),
         status: match overall {
             _ if unfinished => Status::Processing,
-            None if all_there => Status::Ready,
+            None if !files.is_empty() => Status::Ready,
             word => status(word),
         },
         files,

@@ -99,7 +99,11 @@ pub fn uuid(uuid: &str) -> String {
 
 /// Zoom's own code says more than the status, which can be 200 for an error.
 pub fn dialect(status: u16, body: Json) -> Option<Error> {
-    let (code, said) = (body.int("code"), body.str("message"));
+    let in_xml = |tag: &str| {
+        Some(body.as_str()?.split_once(&format!("<{tag}>"))?.1.split_once('<')?.0.trim())
+    };
+    let code = body.int("code").or_else(|| in_xml("code")?.parse().ok());
+    let said = body.str("message").or_else(|| in_xml("message"));
     if status < 300 && (code.is_none() || said.is_none()) {
         return None;
     }

@@ -7,7 +7,7 @@ use futures_util::future::try_join_all;
 use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 
-use super::{Client, HISTORY_REACH, api, wire};
+use super::{Client, HISTORY_REACH, api, oauth, wire};
 use crate::model::{DAY, PastMeeting, Recording, Timestamp};
 use crate::provider::json::Json;
 use crate::provider::{Content, Error, ErrorKind, Listed, Pages, Query, Result, Session};
@@ -90,7 +90,7 @@ impl Client {
             Err(error) if error.is(ErrorKind::NotFound) || error.is(ErrorKind::TooOld) => {
                 Ok(Vec::new())
             }
-            other => other,
+            other => other.map_err(|error| error.during(&format!("meeting {id}"))),
         }
     }
 
@@ -134,6 +134,7 @@ impl Client {
         from: NaiveDate,
         to: NaiveDate,
     ) -> Result<Vec<Listed<Recording>>> {
+        let can_ask = oauth::may_read_one_recording(session.tokens.current().await?.scopes());
         let (mut all, mut left) = (Vec::new(), vec![(from, to)]);
         while let Some((from, to)) = left.pop() {
             let served = Mutex::new((from, to));
@@ -141,7 +142,9 @@ impl Client {
                 let echoed =
                     |key| page.str(key).and_then(|date| date.get(..10)?.parse::<NaiveDate>().ok());
                 *served.lock() = (echoed("from").unwrap_or(from), echoed("to").unwrap_or(to));
-                Ok(api::items(page, "meetings")?.map(listed_recording).collect())
+                Ok(api::items(page, "meetings")?
+                    .map(|entry| listed_recording(entry, can_ask))
+                    .collect())
             };
             let query = [("from", &*from.to_string()), ("to", &to.to_string())];
             match self
@@ -170,13 +173,14 @@ impl Client {
     }
 }
 
-fn listed_recording(entry: Json) -> Listed<Recording> {
+fn listed_recording(entry: Json, can_ask: bool) -> Listed<Recording> {
     Listed::read(entry, "uuid", entry.time_if_valid("start_time"), || {
         let recording = wire::recording(entry)?;
         // The count includes each participant's own audio, which only the single call lists.
-        if entry.int("recording_count") > Some(recording.files.len() as i64) {
+        if can_ask && entry.int("recording_count") > Some(recording.files.len() as i64) {
             let files: String = recording.files.iter().map(|file| file.raw.as_str()).collect();
-            return Ok(Content::Summary(fingerprint(recording.raw + &files)));
+            let digest = fingerprint(files + &recording.raw);
+            return Ok(Content::Part(Box::new(recording), digest));
         }
         Ok(Content::whole(recording))
     })

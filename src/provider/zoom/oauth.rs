@@ -50,6 +50,10 @@ pub fn missing_scopes(granted: &[String]) -> Vec<MissingScope> {
     missing.map(|name| MissingScope { name: name.into(), essential: name == SCOPES[0] }).collect()
 }
 
+pub fn may_read_one_recording(granted: &[String]) -> bool {
+    missing_scopes(granted).iter().all(|scope| !scope.name.ends_with("list_recording_files"))
+}
+
 pub fn tokens(reply: Json) -> Result<Tokens> {
     let scopes =
         reply.str("scope").unwrap_or_default().split_whitespace().map(Into::into).collect();

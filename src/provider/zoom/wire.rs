@@ -2,8 +2,8 @@
 
 use crate::model::recurrence::{Frequency, Rule};
 use crate::model::{
-    Link, MINUTE, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting,
-    Span, Status, Timestamp,
+    DAY, Link, MINUTE, Participant, PastMeeting, Profile, Recording, RecordingFile,
+    ScheduledMeeting, Span, Status, Timestamp,
 };
 use crate::provider::json::{Json, seconds_between};
 use crate::provider::{Error, Result};
@@ -45,36 +45,35 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
     let source_id = meeting.required_id("id")?;
     let timezone = meeting.id("timezone");
     let settings = meeting.get("settings");
-    let mut listed = Vec::new();
+    let (mut planned, mut occurrences) = (Vec::new(), Vec::new());
     for occurrence in meeting.list("occurrences")? {
-        let held = occurrence.str("status") != Some("deleted");
-        listed.extend(span(occurrence, meeting)?.map(|span| (span, held)));
+        let Some(span) = span(occurrence, meeting)? else { continue };
+        planned.push(as_planned(span, occurrence));
+        occurrences.extend((occurrence.str("status") != Some("deleted")).then_some(span));
     }
-    listed.sort_by_key(|(span, _)| span.starts_at);
-    let mut occurrences: Vec<_> =
-        listed.iter().filter(|(_, held)| *held).map(|(span, _)| *span).collect();
+    planned.sort_by_key(|span| span.starts_at);
+    occurrences.sort_by_key(|span| span.starts_at);
     // Type 3 recurs with no fixed time, whatever its start says.
     let own = span(meeting, meeting)?.filter(|_| meeting.int("type") != Some(3));
-    let first = own
-        .into_iter()
-        .chain(listed.first().map(|(span, _)| *span))
-        .min_by_key(|span| span.starts_at);
+    let first = own.into_iter().chain(planned.first().copied()).min_by_key(|span| span.starts_at);
 
     let mut rrule = None;
     match (first, rule(meeting.get("recurrence"))?) {
         (Some(first), Some(rule)) => {
             let endless = rule.count.is_none() && rule.until.is_none();
+            let cut_short =
+                planned.len() >= LISTED_OCCURRENCES && rule.count != Some(planned.len() as i64);
             let expanded = rule.expand(first, timezone.as_deref(), Timestamp::now());
             let (text, all) =
                 expanded.map_err(|error| Error::invalid(format!("recurrence: {error}")))?;
             rrule = Some(text);
             // Zoom's own list knows what was moved or cancelled. The rule goes on where it stops.
-            if endless || listed.is_empty() || listed.len() >= LISTED_OCCURRENCES {
-                let last = listed.last().map(|(span, _)| span.starts_at + 12 * 60 * MINUTE);
+            if endless || cut_short || planned.is_empty() {
+                let last = planned.last().map(|span| span.starts_at + 12 * 60 * MINUTE);
                 occurrences.extend(all.into_iter().filter(|span| Some(span.starts_at) > last));
             }
         }
-        _ if listed.is_empty() => occurrences.extend(own),
+        _ if planned.is_empty() => occurrences.extend(own),
         _ => {}
     }
     let in_room = meeting.id("pmi").filter(|_| settings.flag("use_pmi") == Some(true));
@@ -97,6 +96,14 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         // The UUID changes whenever the meeting is held, which is no change to the meeting.
         raw: meeting.raw(&["occurrences", "meeting_invitees", "uuid"]),
     })
+}
+
+/// Where an occurrence stood before any move. Its id looks like that time, but is not
+/// documented to be, so an id far from its start is ignored.
+fn as_planned(span: Span, occurrence: Json) -> Span {
+    let shift = occurrence.time_if_valid("occurrence_id").map(|planned| planned - span.starts_at);
+    let shift = shift.filter(|shift| shift.abs() < 31 * DAY).unwrap_or(0);
+    Span { starts_at: span.starts_at + shift, ends_at: span.ends_at.map(|end| end + shift) }
 }
 
 /// These durations are in minutes.

@@ -136,6 +136,7 @@ CREATE TABLE recording_files (
     link_needs_token INTEGER,       -- 1 if download_url works only with the user's token
     browser_url      TEXT,          -- a page that plays it
     link_renew_at    TEXT,          -- internal: when the link is to be replaced
+    link_retry_at    TEXT,          -- internal: the daemon does not try that again before
     local_path       TEXT,          -- the archived copy, relative to archive.dir
     sha256           TEXT,          -- of the archived copy, in hex
     deleted_at       TEXT,          -- when the recording was found to lack this file

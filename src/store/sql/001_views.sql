@@ -6,7 +6,8 @@ SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, s.user_id, u.provide
 FROM occurrences o
 JOIN scheduled_meetings s ON s.id = o.scheduled_meeting_id
 JOIN users u ON u.id = s.user_id
-WHERE s.deleted_at IS NULL AND o.starts_at >= strftime('%Y-%m-%dT%H:%M:%SZ', 'now');
+WHERE s.deleted_at IS NULL AND u.state != 'removed'
+  AND o.starts_at >= strftime('%Y-%m-%dT%H:%M:%SZ', 'now');
 
 CREATE VIEW usage_daily AS
 -- Each host's meetings, by the UTC day on which they started.
@@ -35,7 +36,8 @@ GROUP BY h.started_at, h.user_id, u.email, h.id, lower(p.email),
 CREATE VIEW planned_vs_held AS
 -- Each occurrence and what became of it: held, no_show, cancelled, upcoming, or unknown
 -- where history does not cover it. Its meeting is the longest one under the same number that
--- began from 15 minutes before its start to its end, or else one that ran through its middle.
+-- overlaps it and began at most an hour early (15 minutes in the personal room, where another
+-- meeting may be running over), or else one that ran through its middle.
 SELECT occurrence_id, scheduled_meeting_id, user_id, host_email, title, starts_at, ends_at,
        meeting_id,
        CASE
@@ -60,7 +62,8 @@ FROM (
            coalesce(
                (SELECT h.id FROM meeting_history h
                 WHERE h.user_id = s.user_id AND h.meeting_number = s.meeting_number
-                  AND h.started_at >= strftime('%Y-%m-%dT%H:%M:%SZ', o.starts_at, '-15 minutes')
+                  AND h.started_at >= strftime('%Y-%m-%dT%H:%M:%SZ', o.starts_at,
+                      CASE s.meeting_number WHEN u.room_number THEN '-15 minutes' ELSE '-1 hour' END)
                   AND h.started_at < coalesce(o.ends_at, strftime('%Y-%m-%dT%H:%M:%SZ', o.starts_at, '+1 hour'))
                   AND coalesce(h.ended_at > o.starts_at, 1)
                 ORDER BY h.duration_seconds DESC LIMIT 1),
