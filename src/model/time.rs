@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
-use chrono::{DateTime, SecondsFormat, Utc};
+use chrono::{DateTime, Datelike, Timelike, Utc};
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 
 pub const MINUTE: i64 = 60;
@@ -40,8 +40,24 @@ impl Timestamp {
         self.0
     }
 
-    pub(crate) fn text(self) -> String {
-        self.utc().to_rfc3339_opts(SecondsFormat::Secs, true)
+    /// Passes the text on without allocating, since a sync writes millions of times.
+    fn with_text<T>(self, then: impl FnOnce(&str) -> T) -> T {
+        let (time, mut text) = (self.utc().naive_utc(), *b"0000-00-00T00:00:00Z");
+        let year = time.year().unsigned_abs();
+        let pairs = [
+            year / 100,
+            year % 100,
+            time.month(),
+            time.day(),
+            time.hour(),
+            time.minute(),
+            time.second(),
+        ];
+        for (at, pair) in [0, 2, 5, 8, 11, 14, 17].into_iter().zip(pairs) {
+            text[at] += (pair / 10) as u8;
+            text[at + 1] += (pair % 10) as u8;
+        }
+        then(str::from_utf8(&text).unwrap_or_default())
     }
 
     /// As a `chrono` time.
@@ -82,7 +98,7 @@ impl Sub for Timestamp {
 
 impl fmt::Display for Timestamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text())
+        self.with_text(|text| f.write_str(text))
     }
 }
 
@@ -94,7 +110,7 @@ impl serde::Serialize for Timestamp {
 
 impl ToSql for Timestamp {
     fn to_sql(&self, slot: Assign) -> rusqlite::Result<()> {
-        slot.assign_transient_text(self.text())
+        self.with_text(|text| slot.assign_transient_text(text))
     }
 }
 

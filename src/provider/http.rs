@@ -15,7 +15,7 @@ use url::Url;
 
 use super::json::Json;
 use super::limiter::{Pacer, Slots};
-use super::reply::{Dialect, Reply, time_until};
+use super::reply::{Checksum, Dialect, Reply, time_until};
 use super::{Access, Clients, Error, ErrorKind, Result, Session};
 
 /// A refresh that we gave up on may still have spent the token, so it gets far longer than
@@ -83,11 +83,19 @@ pub struct Call {
     repeatable: bool,
     empty_reply_is_fine: bool,
     dialect: Option<Dialect>,
+    checksum: Option<Arc<Checksum>>,
 }
 
 impl Call {
     pub fn new(what: &'static str, request: RequestBuilder) -> Self {
-        Self { what, request, repeatable: true, empty_reply_is_fine: false, dialect: None }
+        Self {
+            what,
+            request,
+            repeatable: true,
+            empty_reply_is_fine: false,
+            dialect: None,
+            checksum: None,
+        }
     }
 
     /// For a call that must not be sent again when its outcome is unknown.
@@ -97,6 +105,10 @@ impl Call {
 
     pub fn without_reply(self) -> Self {
         Self { empty_reply_is_fine: true, ..self }
+    }
+
+    pub fn with_checksum(self, checksum: Option<Arc<Checksum>>) -> Self {
+        Self { checksum, ..self }
     }
 
     pub fn with_dialect(self, dialect: Dialect) -> Self {
@@ -199,7 +211,10 @@ impl Http {
         }
         let reply = Reply::receive(request).await;
         let asked = reply.as_ref().ok().and_then(|reply| reply.retry_after);
-        let result = reply.and_then(|reply| {
+        let result = reply.and_then(|mut reply| {
+            if let Some(checksum) = &call.checksum {
+                reply.compare(checksum);
+            }
             reply.interpret(call.empty_reply_is_fine, call.dialect.unwrap_or(self.dialect), decode)
         });
         let outcome = match &result {

@@ -23,7 +23,10 @@ static INVITATION: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(||
 impl Json<'_> {
     /// This value less its secrets and less the keys in `omit`.
     pub fn raw(self, omit: &[&str]) -> String {
-        serde_json::to_string(&Scrubbed { value: self.0, omit, beside: None }).unwrap_or_default()
+        let mut text = Vec::with_capacity(256);
+        let written =
+            serde_json::to_writer(&mut text, &Scrubbed { value: self.0, omit, beside: None });
+        written.ok().and_then(|()| String::from_utf8(text).ok()).unwrap_or_default()
     }
 }
 
@@ -42,7 +45,8 @@ impl Serialize for Scrubbed<'_> {
                 let kept = |(key, value): &(&str, &Value)| {
                     !self.omit.contains(key) && !is_secret(key, value)
                 };
-                let mut members: Vec<_> = object.iter().filter(kept).collect();
+                let mut members = Vec::with_capacity(object.len());
+                members.extend(object.iter().filter(kept));
                 members.sort_unstable_by_key(|(key, _)| *key);
                 let beside = |key| FREE_TEXT.contains(&key).then_some(self.value);
                 serializer.collect_map(
@@ -81,18 +85,24 @@ impl Scrubbed<'_> {
 /// A URL's query holds its signature or passcode, and changes from reply to reply.
 fn without_query(text: &str) -> &str {
     let is_url = text.starts_with("https://") || text.starts_with("http://");
-    let cut = if is_url { text.find('?') } else { text.find("pwd=") };
+    let cut = if is_url { text.find('?') } else { text.find('=').and_then(|_| text.find("pwd=")) };
     &text[..cut.unwrap_or(text.len())]
 }
 
 /// Flags such as `addAttendeePasscode` are not secrets.
 fn is_secret(key: &str, value: &Value) -> bool {
-    const MARKS: [&[u8]; 7] =
-        [b"passcode", b"password", b"token", b"secret", b"host_key", b"start_url", b"pwd"];
-    let marked = |rest: &[u8]| {
-        MARKS.iter().any(|mark| {
-            rest.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark))
-        })
+    let starts = |rest: &[u8], mark: &str| {
+        rest.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes()))
     };
-    !value.is_bool() && (0..key.len()).any(|at| marked(&key.as_bytes()[at..]))
+    // This runs on every key of every item, so two letters are matched before any word is.
+    let marked = |rest: &[u8]| match (rest[0] | 0x20, rest[1] | 0x20) {
+        (b'p', b'a' | b'w') => {
+            starts(rest, "passcode") || starts(rest, "password") || starts(rest, "pwd")
+        }
+        (b't', b'o') => starts(rest, "token"),
+        (b's', b'e' | b't') => starts(rest, "secret") || starts(rest, "start_url"),
+        (b'h', b'o') => starts(rest, "host_key"),
+        _ => false,
+    };
+    !value.is_bool() && (0..key.len().saturating_sub(2)).any(|at| marked(&key.as_bytes()[at..]))
 }

@@ -1,7 +1,10 @@
 //! Reads one reply within limits, and tells a provider's answer from noise.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
 use reqwest::{RequestBuilder, Response};
 use serde_json_borrow::Value;
@@ -16,6 +19,23 @@ const LARGEST_REPLY: usize = 32 << 20;
 /// What a provider's error reply, or error body with status 200, means. `None` is success.
 /// A body that is not JSON is given as one string.
 pub type Dialect = fn(status: u16, body: Json) -> Option<Error>;
+
+/// Tells whether a list is byte for byte what it was, which spares parsing it again.
+#[derive(Default)]
+pub struct Checksum {
+    known: Option<u64>,
+    received: Mutex<Option<u64>>,
+}
+
+impl Checksum {
+    pub fn expecting(known: Option<u64>) -> Arc<Self> {
+        Arc::new(Self { known, ..Self::default() })
+    }
+
+    pub fn received(&self) -> Option<u64> {
+        *self.received.lock()
+    }
+}
 
 pub struct Reply {
     status: u16,
@@ -48,6 +68,16 @@ impl Reply {
         let html = header(&response, CONTENT_TYPE).is_some_and(|kind| kind.contains("html"));
         let retry_after = header(&response, RETRY_AFTER).and_then(retry_after);
         Ok(Self { status: response.status().as_u16(), html, retry_after, body })
+    }
+
+    /// Takes the checksum. A list that is the known one is read as empty.
+    pub fn compare(&mut self, checksum: &Checksum) {
+        let sum = (self.status == 200)
+            .then(|| BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.body));
+        *checksum.received.lock() = sum;
+        if sum.is_some() && sum == checksum.known {
+            self.body = b"[]".into();
+        }
     }
 
     pub fn interpret<T>(

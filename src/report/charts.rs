@@ -19,7 +19,7 @@ pub fn columns(bars: &[(String, i64)], description: &str) -> Markup {
     const HEIGHT: f64 = 160.0;
     let most = bars.iter().map(|(_, value)| *value).max().unwrap_or(0).max(1);
     // An even top that is a round number, so that the middle line is one too.
-    let step = 2 * 10_i64.pow(most.ilog10().saturating_sub(1));
+    let step = 10_i64.pow(most.ilog10()).max(2);
     let ceiling = (most + step - 1) / step * step;
     let y = |value: i64| TOP + HEIGHT * (1.0 - value as f64 / ceiling as f64);
     let width = 1.0 / bars.len().max(8) as f64;

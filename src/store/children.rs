@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use rusqlite::types::{Assign, ValueRef};
+use rusqlite::types::{Assign, FromSql, ValueRef};
 use rusqlite::{Connection, Result, ToSql, params_from_iter};
 
 use super::upsert::{Saved, insert_sql};
@@ -19,6 +19,7 @@ pub enum Cell<'a> {
     Null,
     Integer(i64),
     Text(Cow<'a, str>),
+    Time(Timestamp),
 }
 
 impl<'a> Cell<'a> {
@@ -31,11 +32,14 @@ impl<'a> Cell<'a> {
     }
 
     pub fn time(time: Option<Timestamp>) -> Self {
-        time.map_or(Self::Null, |time| Self::Text(time.text().into()))
+        time.map_or(Self::Null, Self::Time)
     }
 
-    fn stored(value: ValueRef) -> Self {
+    fn stored(column: &str, value: ValueRef) -> Self {
         match value {
+            ValueRef::Text(_) if column.ends_with("_at") => {
+                Self::time(Timestamp::column_result(value).ok())
+            }
             ValueRef::Integer(number) => Self::Integer(number),
             ValueRef::Text(bytes) => Self::Text(String::from_utf8_lossy(bytes).into_owned().into()),
             _ => Self::Null,
@@ -48,6 +52,7 @@ impl ToSql for Cell<'_> {
         match self {
             Self::Null => slot.assign_null(),
             Self::Integer(number) => slot.assign_int(*number),
+            Self::Time(time) => time.to_sql(slot),
             Self::Text(text) => slot.assign_transient_text(text),
         }
     }
@@ -55,7 +60,7 @@ impl ToSql for Cell<'_> {
 
 pub struct Children<const N: usize> {
     pub table: &'static str,
-    /// The first column holds the parent's id.
+    /// The first column holds the parent's id. Those that end in `_at` hold times.
     pub columns: [&'static str; N],
 }
 
@@ -78,7 +83,7 @@ impl<const N: usize> Children<N> {
                 removed |= execute(db, &format!("DELETE FROM {table} WHERE id = ?"), [id])? > 0;
             }
         }
-        let now = Cell::time(Some(now));
+        let now = Cell::Time(now);
         for chunk in wanted.chunks(ROWS_PER_INSERT) {
             let values = [&now].into_iter().chain(chunk.iter().flatten());
             execute(db, &insert_sql(table, &self.columns, chunk.len()), params_from_iter(values))?;
@@ -96,8 +101,9 @@ impl<const N: usize> Children<N> {
         );
         let mut stored = HashMap::<_, Vec<_>>::new();
         rows(db, &sql, [parent], |row| {
-            let cells =
-                (0..N).map(|index| row.get_ref(index).map(Cell::stored)).collect::<Result<_>>()?;
+            let cells = (0..N)
+                .map(|index| Ok(Cell::stored(self.columns[index], row.get_ref(index)?)))
+                .collect::<Result<_>>()?;
             stored.entry(cells).or_default().push(row.get(N)?);
             Ok(())
         })?;

@@ -73,17 +73,19 @@ impl Mirrored for PastMeeting {
         });
         let changed =
             !keep_participants && PARTICIPANTS.replace(db, saved, connections.collect(), now)?;
-        if saved.created {
-            let sql = "UPDATE recordings SET meeting_id = ?, updated_at = ?
-                       WHERE user_id = ? AND meeting_source_id = ? AND meeting_id IS NULL";
-            execute(db, sql, (saved.id, now, user, &self.source_id))?;
-        }
         touch(db, TABLE, saved, changed, now)
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
         let sql = "SELECT listing_digest FROM meeting_history WHERE user_id = ? AND source_id = ?";
         row(db, sql, (user, source_id), |row| Ok(Known { digest: row.get(0)? }))
+    }
+
+    /// Ties recordings to the meetings that have now arrived.
+    fn batch_saved(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2 FROM meeting_history h
+                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1 AND h.source_id = r.meeting_source_id";
+        execute(db, sql, (user, now)).map(drop)
     }
 
     /// History is never deleted.

@@ -26,6 +26,7 @@ use crate::support::sqlite::Format;
 pub const FORMAT: Format = Format {
     application_id: i32::from_be_bytes(*b"msyM"),
     mode: 0o640,
+    page_size: 8192,
     migrations: &[concat!(include_str!("sql/001_tables.sql"), include_str!("sql/001_views.sql"))],
 };
 
@@ -85,6 +86,11 @@ pub trait Mirrored: Sized + Send + Sync + 'static {
         source_id: &str,
         now: Timestamp,
     ) -> rusqlite::Result<bool>;
+
+    /// Called after some items were saved, in the same transaction.
+    fn batch_saved(_: &Connection, _user: i64, _now: Timestamp) -> rusqlite::Result<()> {
+        Ok(())
+    }
 
     /// The provider still has the item, just saved, but no longer lists it.
     fn unlisted(

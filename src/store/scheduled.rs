@@ -11,8 +11,10 @@ use crate::support::sqlite::{execute, row, rows};
 const TABLE: &str = "scheduled_meetings";
 const INVITEES: Children<2> =
     Children { table: "invitees", columns: ["scheduled_meeting_id", "email"] };
-const OCCURRENCES: Children<3> =
-    Children { table: "occurrences", columns: ["scheduled_meeting_id", "starts_at", "ends_at"] };
+const OCCURRENCES: Children<4> = Children {
+    table: "occurrences",
+    columns: ["scheduled_meeting_id", "user_id", "starts_at", "ends_at"],
+};
 
 impl Mirrored for ScheduledMeeting {
     const STREAM: Stream = Stream::Scheduled;
@@ -58,7 +60,8 @@ impl Mirrored for ScheduledMeeting {
             .map(|span| {
                 [
                     Cell::Integer(saved.id),
-                    Cell::time(Some(span.starts_at)),
+                    Cell::Integer(user),
+                    Cell::Time(span.starts_at),
                     Cell::time(span.ends_at),
                 ]
             })

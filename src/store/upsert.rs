@@ -72,8 +72,12 @@ pub fn set_digest(db: &Connection, table: &str, id: i64, digest: Option<&str>) -
 }
 
 /// The first parameter is the current time; each row's values follow.
+/// `OR FAIL` spares SQLite a journal for the statement: the whole write is undone anyway.
 pub fn insert_sql(table: &str, columns: &[&str], count: usize) -> String {
     let row = format!("(?1, ?1{})", ", ?".repeat(columns.len()));
     let rows = vec![row.as_str(); count].join(", ");
-    format!("INSERT INTO {table} (first_seen_at, updated_at, {}) VALUES {rows}", columns.join(", "))
+    format!(
+        "INSERT OR FAIL INTO {table} (first_seen_at, updated_at, {}) VALUES {rows}",
+        columns.join(", ")
+    )
 }

@@ -116,9 +116,11 @@ pub fn is_present(db: &Connection, id: i64) -> Result<bool> {
         .is_some())
 }
 
-/// Deletes a user and all that hangs on them.
+/// Deletes a user and all that hangs on them. It must run outside a transaction.
 pub fn purge(db: &Connection, id: i64) -> Result<()> {
-    execute(db, "DELETE FROM users WHERE id = ?", [id]).map(drop)
+    db.pragma_update(None, "foreign_keys", true)?;
+    let deleted = execute(db, "DELETE FROM users WHERE id = ?", [id]);
+    db.pragma_update(None, "foreign_keys", false).and(deleted).map(drop)
 }
 
 fn make_due(db: &Connection, id: i64) -> Result<()> {

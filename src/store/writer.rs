@@ -51,9 +51,16 @@ impl Store {
         let db = FORMAT.open(&storage.meetings_db())?;
         // A power cut may undo the last commits. Rows go with their cursor, so the next pass
         // fetches them again.
+        //
+        // Foreign keys are on only to purge. Checking them would journal every insert, and a
+        // child is only ever written along with its parent.
+        //
+        // The log is reused while a sync runs, which is cheaper than regrowing it, and
+        // `shrink_log` empties it afterwards.
         db.execute_batch(
-            "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY;
-             PRAGMA cache_size = -6000; PRAGMA wal_autocheckpoint = 8000;",
+            "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY; PRAGMA foreign_keys = OFF;
+             PRAGMA cache_size = -3000; PRAGMA wal_autocheckpoint = 2000;
+             PRAGMA journal_size_limit = 33554432;",
         )?;
         let (sender, receiver) = mpsc::channel(QUEUE);
         std::thread::Builder::new().name("store".into()).spawn(move || serve(&db, receiver))?;

@@ -18,6 +18,8 @@ const BUSY_TIMEOUT: Duration = Duration::from_secs(30);
 pub struct Format {
     pub application_id: i32,
     pub mode: u32,
+    /// For a new file.
+    pub page_size: u32,
     /// Script `n` takes a file from version `n` to `n + 1`. A released script never changes.
     pub migrations: &'static [&'static str],
 }
@@ -79,6 +81,7 @@ impl Format {
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
         let version = self.version(&db)?;
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+        db.pragma_update(None, "page_size", self.page_size)?;
         db.pragma_update(None, "journal_mode", "WAL")?;
         db.execute_batch("PRAGMA journal_size_limit = 0; PRAGMA foreign_keys = ON;")?;
         if version < self.migrations.len() {
@@ -184,7 +187,7 @@ mod tests {
     const FIRST: &str = "CREATE TABLE t (a); INSERT INTO t VALUES (7);";
 
     fn format(migrations: &'static [&'static str]) -> Format {
-        Format { application_id: 1, mode: 0o600, migrations }
+        Format { application_id: 1, mode: 0o600, page_size: 4096, migrations }
     }
 
     #[test]

@@ -28,7 +28,12 @@ pub trait Item: Mirrored {
     const ALL_OR_NONE: bool = true;
 
     /// The item, and what is wrong with it if it could be had only in part.
-    async fn fetch(run: &Run<'_>, source_id: &str) -> provider::Result<(Self, Option<Error>)>;
+    /// `is_new` says that it is certainly not stored.
+    async fn fetch(
+        run: &Run<'_>,
+        source_id: &str,
+        is_new: bool,
+    ) -> provider::Result<(Self, Option<Error>)>;
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +48,7 @@ struct Wanted {
     at: Option<Timestamp>,
     digest: Option<String>,
     why: Why,
+    is_new: bool,
 }
 
 type Fetched<T> = (Wanted, provider::Result<(T, Option<Error>)>);
@@ -101,7 +107,7 @@ impl<'a> Items<'a> {
             if !self.listed.insert(hash) || waiting {
                 continue;
             }
-            let wanted = Wanted { source_id, at, digest: None, why: Why::Listed };
+            let wanted = Wanted { source_id, at, digest: None, why: Why::Listed, is_new: false };
             match content {
                 Content::Whole(item) => whole.push((wanted, Ok((*item, None)))),
                 Content::Bad(error) => whole.push((wanted, Err(error))),
@@ -146,7 +152,7 @@ impl<'a> Items<'a> {
                 self.doubts.push(source_id);
             } else {
                 let why = if self.listed.contains(&hash) { Why::Listed } else { Why::Unlisted };
-                wanted.push(Wanted { source_id, at: None, digest: None, why });
+                wanted.push(Wanted { source_id, at: None, digest: None, why, is_new: false });
             }
         }
         let rest = self.fetch::<T>(wanted).await?;
@@ -212,7 +218,7 @@ impl<'a> Items<'a> {
                     self.recent.push(entry)
                 }
                 Some(known) if entry.digest.is_none() || entry.digest == known.digest => {}
-                _ => changed.push(entry),
+                known => changed.push(Wanted { is_new: known.is_none(), ..entry }),
             }
         }
         Ok(changed)
@@ -222,7 +228,7 @@ impl<'a> Items<'a> {
     async fn fetch<T: Item>(&mut self, wanted: Vec<Wanted>) -> Result<Vec<Fetched<T>>> {
         let run = self.run;
         let fetch = |wanted: Wanted| async move {
-            let result = T::fetch(run, &wanted.source_id).await;
+            let result = T::fetch(run, &wanted.source_id, wanted.is_new).await;
             (wanted, result)
         };
         let (mut waiting, mut open) = (wanted.into_iter(), stream::FuturesUnordered::new());
@@ -262,6 +268,7 @@ impl<'a> Items<'a> {
             for fetched in &batch {
                 changed += u64::from(apply(db, user, fetched, now, &mut doubts)?);
             }
+            T::batch_saved(db, user, now)?;
             if let Some(resume) = resume {
                 progress::set_resume(db, user, T::STREAM, &resume)?;
             }

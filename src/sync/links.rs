@@ -18,14 +18,18 @@ const LINKS_PER_COMMIT: usize = 16;
 
 /// Gets the links that a fetched recording lacks, so that it is stored whole. Returns the
 /// first refusal, which costs the recording its links but not its row.
-pub async fn fill(run: &Run<'_>, recording: &mut Recording) -> provider::Result<Option<Error>> {
+pub async fn fill(
+    run: &Run<'_>,
+    recording: &mut Recording,
+    is_new: bool,
+) -> provider::Result<Option<Error>> {
     let id = recording.source_id.clone();
     let mut lacking: Vec<_> = recording
         .files
         .iter_mut()
         .filter(|file| file.status == Status::Ready && file.link.is_none())
         .collect();
-    if !lacking.is_empty() {
+    if !is_new && !lacking.is_empty() {
         let (id, full) = (id.clone(), run.is_full());
         let good = run.read(move |db, user| {
             recordings::files_with_good_links(db, user, &id, full, Timestamp::now())

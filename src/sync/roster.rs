@@ -173,7 +173,7 @@ impl Engine {
     /// Returns a warning if traces are left.
     async fn purge_rows(&self, user: &User) -> Result<Option<String>> {
         let id = user.id;
-        self.store.write(move |db| users::purge(db, id)).await?;
+        self.store.read(move |db| users::purge(db, id)).await?;
         let emptied = self
             .store
             .scrub()

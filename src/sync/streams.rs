@@ -154,14 +154,22 @@ async fn walk<T: Dated>(run: &Run<'_>, items: &mut Items<'_>, walk: Walk) -> Res
 
 #[async_trait]
 impl Item for ScheduledMeeting {
-    async fn fetch(run: &Run<'_>, source_id: &str) -> provider::Result<(Self, Option<Error>)> {
+    async fn fetch(
+        run: &Run<'_>,
+        source_id: &str,
+        _: bool,
+    ) -> provider::Result<(Self, Option<Error>)> {
         Ok((run.provider.scheduled(run.session, source_id).await?, None))
     }
 }
 
 #[async_trait]
 impl Item for PastMeeting {
-    async fn fetch(run: &Run<'_>, source_id: &str) -> provider::Result<(Self, Option<Error>)> {
+    async fn fetch(
+        run: &Run<'_>,
+        source_id: &str,
+        _: bool,
+    ) -> provider::Result<(Self, Option<Error>)> {
         Ok((run.provider.past_meeting(run.session, source_id).await?, None))
     }
 }
@@ -186,9 +194,13 @@ impl Dated for PastMeeting {
 impl Item for Recording {
     const ALL_OR_NONE: bool = false;
 
-    async fn fetch(run: &Run<'_>, source_id: &str) -> provider::Result<(Self, Option<Error>)> {
+    async fn fetch(
+        run: &Run<'_>,
+        source_id: &str,
+        is_new: bool,
+    ) -> provider::Result<(Self, Option<Error>)> {
         let mut recording = run.provider.recording(run.session, source_id).await?;
-        let problem = links::fill(run, &mut recording).await?;
+        let problem = links::fill(run, &mut recording, is_new).await?;
         Ok((recording, problem))
     }
 }

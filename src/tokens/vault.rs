@@ -14,6 +14,7 @@ use crate::support::sqlite::{self, Format, execute, row, rows};
 pub const FORMAT: Format = Format {
     application_id: i32::from_be_bytes(*b"msyT"),
     mode: 0o600,
+    page_size: 4096,
     migrations: &[include_str!("001_grants.sql")],
 };
 

@@ -34,7 +34,7 @@ pub(crate) use provider::FACTS;
 
 use super::http::{self, Call, Http};
 use super::json::Json;
-use super::reply::kind_of_status;
+use super::reply::{Checksum, kind_of_status};
 use super::{Error, ErrorKind, Result, Session, Traffic};
 use crate::config::{self, Config, UsageError};
 
@@ -173,9 +173,22 @@ impl Client {
         query: &[(&str, &str)],
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
+        self.get_checked(session, what, path, query, None, decode).await
+    }
+
+    async fn get_checked<T>(
+        &self,
+        session: &Session,
+        what: &'static str,
+        path: &[&str],
+        query: &[(&str, &str)],
+        checksum: Option<Arc<Checksum>>,
+        decode: impl Fn(Json) -> Result<T> + Sync,
+    ) -> Result<T> {
         let send = async || {
             let request = self.request(session, Method::GET, path).await?.query(query);
-            self.send(session, Call::new(what, request), &decode).await
+            self.send(session, Call::new(what, request).with_checksum(checksum.clone()), &decode)
+                .await
         };
         let doubtful =
             |error: &Error| error.is(ErrorKind::Unavailable) && error.status() == Some(404);

@@ -8,11 +8,13 @@
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
 
+use crate::provider::reply::Checksum;
 use crate::provider::{Error, Listed, Pages, Query, Result};
 
 pub const PAGE_SIZE: usize = 100;
@@ -23,6 +25,9 @@ const MOST_RESTARTS: u32 = 3;
 /// Ten million rows for one user: past this, the server is making them up.
 const MOST_PAGES: u32 = 100_000;
 
+/// A page's number, and the checksum to take of it.
+pub type Ask = (u32, Arc<Checksum>);
+
 type Enough<'a, T> = dyn Fn(&[Listed<T>]) -> bool + Sync + 'a;
 
 /// Also the position that a walk resumes from.
@@ -32,6 +37,7 @@ struct Anchor {
     /// The anchor before this one.
     previous: u32,
     ids: Vec<u64>,
+    checksum: Option<u64>,
     /// The page may be full, so a row could slide into it from the next.
     full: bool,
 }
@@ -53,7 +59,7 @@ pub struct Pager<'a, T, F> {
 
 impl<'a, T, F, Fut> Pager<'a, T, F>
 where
-    F: Fn(u32) -> Fut + Copy,
+    F: Fn(Ask) -> Fut + Copy,
     Fut: Future<Output = Result<Vec<Listed<T>>>>,
 {
     pub fn new(fetch: F, query: &'a Query, out: Pages<T>, longest_page: &'a AtomicUsize) -> Self {
@@ -105,7 +111,7 @@ where
             if next.ids.is_empty() && !anchor.full && !leapt {
                 break;
             }
-            let again = self.read_range(anchor.page, next.page).await?;
+            let again = self.read_from(&anchor, next.page).await?;
             anchor = if again == anchor.ids {
                 next
             } else if !again.iter().any(|id| anchor.ids.contains(id)) {
@@ -125,7 +131,8 @@ where
     }
 
     async fn anchor_at(&mut self, page: u32, previous: u32) -> Result<Anchor> {
-        let items = (self.fetch)(page).await?;
+        let checksum = Checksum::expecting(None);
+        let items = (self.fetch)((page, checksum.clone())).await?;
         self.satisfied = self.enough.is_some_and(|enough| enough(&items));
         let longest_page = self.longest_page.fetch_max(items.len(), Ordering::Relaxed);
         // A first page shows no cap by itself. The next pass covers a recent listing anyway.
@@ -136,23 +143,34 @@ where
         };
         let full = items.len() >= cap.min(PAGE_SIZE);
         self.cap = self.cap.max(items.len());
-        Ok(Anchor { page, previous, full, ids: self.deliver(items).await? })
+        Ok(Anchor {
+            page,
+            previous,
+            full,
+            checksum: checksum.received(),
+            ids: self.deliver(items).await?,
+        })
     }
 
-    /// Reads the pages from `first` up to but not including `end`. Returns the first one's ids.
-    async fn read_range(&mut self, first: u32, end: u32) -> Result<Vec<u64>> {
-        let mut first_ids = None;
-        let mut numbers = first..end;
+    /// Reads an anchor's page again, and those after it up to but not including `end`. Returns
+    /// the ids that the anchor's page now has.
+    async fn read_from(&mut self, anchor: &Anchor, end: u32) -> Result<Vec<u64>> {
+        let (checksum, mut first_ids) = (Checksum::expecting(anchor.checksum), None);
+        let ask = |page| {
+            (page, if page == anchor.page { checksum.clone() } else { Checksum::expecting(None) })
+        };
+        let mut numbers = anchor.page..end;
         while !numbers.is_empty() {
             // Each batch ends before any of it is sent on: a request left waiting here would
             // hold a slot that the receiver may need in order to take the next page.
             let batch = numbers.by_ref().take(self.query.width.get());
-            for items in try_join_all(batch.map(self.fetch)).await? {
+            for items in try_join_all(batch.map(ask).map(self.fetch)).await? {
                 let ids = self.deliver(items).await?;
                 first_ids.get_or_insert(ids);
             }
         }
-        Ok(first_ids.unwrap_or_default())
+        let unchanged = anchor.checksum.is_some() && checksum.received() == anchor.checksum;
+        Ok(if unchanged { anchor.ids.clone() } else { first_ids.unwrap_or_default() })
     }
 
     async fn deliver(&mut self, mut items: Vec<Listed<T>>) -> Result<Vec<u64>> {

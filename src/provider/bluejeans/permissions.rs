@@ -20,7 +20,8 @@ pub fn check(access: &Access, method: &Method, segments: &[&str]) -> Result<()> 
         for_method().filter(|pattern| pattern.contains(resource)).chain(for_method());
     // A pattern that we cannot read is left for the server to judge.
     let allows = |pattern: &String| {
-        Regex::new(&format!("^(?:{pattern})$")).map_or(true, |regex| regex.is_match(&path))
+        plainly_allows(pattern, segments)
+            || Regex::new(&format!("^(?:{pattern})$")).map_or(true, |regex| regex.is_match(&path))
     };
     if permissions.is_empty() || patterns.any(allows) {
         return Ok(());
@@ -33,6 +34,11 @@ pub fn check(access: &Access, method: &Method, segments: &[&str]) -> Result<()> 
             "the grant does not allow {method} on {resource}; that needs the scope {scope} in bluejeans.scopes"
         ),
     ))
+}
+
+/// Recognises the form that nearly every pattern has, without compiling it.
+fn plainly_allows(pattern: &str, segments: &[&str]) -> bool {
+    matches!(segments, [_, _, user, resource, ..] if pattern == format!(r"/v\d+/user/{user}/{resource}.*"))
 }
 
 /// The guide lists permissions in the order of their scopes, and says no more than that.

@@ -1,6 +1,6 @@
 //! The calls that read history and recordings.
 
-use super::pager::{PAGE_SIZE, Pager};
+use super::pager::{Ask, PAGE_SIZE, Pager};
 use super::{Client, wire};
 use crate::model::{DAY, Link, PastMeeting, Recording, Timestamp};
 use crate::provider::json::Json;
@@ -109,13 +109,13 @@ impl Client {
         what: &'static str,
         path: &[&str],
         filter: &[(&str, &str)],
-        page: u32,
+        (page, checksum): Ask,
         entry: fn(Json) -> Listed<T>,
     ) -> Result<Vec<Listed<T>>> {
         let (size, number) = (PAGE_SIZE.to_string(), page.to_string());
         let query = [filter, &[("pageSize", &size), ("pageNumber", &number)]].concat();
-        self.get(session, what, path, &query, |reply| Ok(reply.elements()?.map(entry).collect()))
-            .await
+        let decode = |reply: Json| Ok(reply.elements()?.map(entry).collect());
+        self.get_checked(session, what, path, &query, Some(checksum), decode).await
     }
 }
 

@@ -52,13 +52,14 @@ CREATE TABLE occurrences (
     -- Each planned sitting, up to a year ahead. A series' past ones are never rewritten.
     id                   INTEGER PRIMARY KEY AUTOINCREMENT,
     scheduled_meeting_id INTEGER NOT NULL REFERENCES scheduled_meetings ON DELETE CASCADE, -- of what
+    user_id              INTEGER NOT NULL, -- that meeting's host
     starts_at            TEXT NOT NULL, -- planned start
     ends_at              TEXT,          -- planned end
     first_seen_at        TEXT NOT NULL, -- when this row was added
     updated_at           TEXT NOT NULL  -- the same: a changed row is a new row
 );
 CREATE INDEX occurrences_by_meeting ON occurrences (scheduled_meeting_id, starts_at);
-CREATE INDEX occurrences_by_start ON occurrences (starts_at);
+CREATE INDEX occurrences_by_user ON occurrences (user_id, starts_at);
 
 CREATE TABLE meeting_history (
     -- Meetings that took place. A row stays when the provider forgets it.
@@ -79,8 +80,7 @@ CREATE TABLE meeting_history (
     UNIQUE (user_id, source_id)
 );
 CREATE INDEX history_by_user ON meeting_history (user_id, started_at);
-CREATE INDEX history_by_start ON meeting_history (started_at);
-CREATE INDEX history_by_day ON meeting_history (substr(started_at, 1, 10));
+CREATE INDEX history_by_day ON meeting_history (user_id, substr(started_at, 1, 10));
 
 CREATE TABLE participants (
     -- One row for each connection. The attendance view has one for each person.
@@ -119,8 +119,8 @@ CREATE TABLE recordings (
     raw               TEXT,          -- the provider's JSON, less secrets, links and files
     UNIQUE (user_id, source_id)
 );
-CREATE INDEX recordings_by_meeting ON recordings (meeting_id, user_id, meeting_source_id);
-CREATE INDEX recordings_by_time ON recordings (recorded_at);
+CREATE INDEX recordings_by_meeting ON recordings (meeting_id, user_id);
+CREATE INDEX recordings_by_user ON recordings (user_id, recorded_at);
 
 CREATE TABLE recording_files (
     -- Chapters, audio tracks, transcripts and the like.
@@ -190,3 +190,22 @@ CREATE TABLE sync_state (
     runs          INTEGER NOT NULL DEFAULT 0, -- how many runs have ended
     UNIQUE (user_id, stream)
 );
+
+-- Indexes begin with the user, so that one user's sync touches few pages. These typical sizes
+-- tell the query planner that a filter on time alone can skip through them user by user.
+ANALYZE sqlite_master;
+INSERT INTO sqlite_stat1 VALUES
+    ('users', 'users_by_email', '1000 1'),
+    ('scheduled_meetings', 'sqlite_autoindex_scheduled_meetings_1', '30000 30 1'),
+    ('invitees', 'invitees_by_meeting', '150000 5'),
+    ('occurrences', 'occurrences_by_meeting', '600000 20 1'),
+    ('occurrences', 'occurrences_by_user', '600000 600 1'),
+    ('meeting_history', 'sqlite_autoindex_meeting_history_1', '1000000 1000 1'),
+    ('meeting_history', 'history_by_user', '1000000 1000 1'),
+    ('meeting_history', 'history_by_day', '1000000 1000 3'),
+    ('participants', 'participants_by_meeting', '5000000 5'),
+    ('recordings', 'sqlite_autoindex_recordings_1', '100000 100 1'),
+    ('recordings', 'recordings_by_user', '100000 100 1'),
+    ('recordings', 'recordings_by_meeting', '100000 1 1'),
+    ('recording_files', 'sqlite_autoindex_recording_files_1', '200000 2 1');
+ANALYZE sqlite_master;

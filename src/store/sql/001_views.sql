@@ -1,11 +1,11 @@
 CREATE VIEW upcoming_meetings AS
 -- Occurrences that have not started.
-SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, s.user_id, u.provider,
+SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.provider,
        u.email AS host_email, s.title, s.meeting_number, o.starts_at, o.ends_at, s.timezone,
        (SELECT count(*) FROM invitees i WHERE i.scheduled_meeting_id = s.id) AS invitees
 FROM occurrences o
 JOIN scheduled_meetings s ON s.id = o.scheduled_meeting_id
-JOIN users u ON u.id = s.user_id
+JOIN users u ON u.id = o.user_id
 WHERE s.deleted_at IS NULL AND u.state != 'removed'
   AND o.starts_at >= strftime('%Y-%m-%dT%H:%M:%SZ', 'now');
 
@@ -17,7 +17,7 @@ SELECT h.user_id, u.provider, u.email AS host_email, substr(h.started_at, 1, 10)
        sum(h.participant_seconds) / 60.0 AS participant_minutes
 FROM meeting_history h
 JOIN users u ON u.id = h.user_id
-GROUP BY substr(h.started_at, 1, 10), h.user_id, u.provider, u.email;
+GROUP BY h.user_id, substr(h.started_at, 1, 10), u.provider, u.email;
 
 CREATE VIEW attendance AS
 -- One row for each person in each meeting, with overlapping connections counted once.
@@ -30,7 +30,7 @@ FROM meeting_history h
 JOIN users u ON u.id = h.user_id
 JOIN participants p ON p.meeting_id = h.id
 WHERE NOT p.in_waiting_room
-GROUP BY h.started_at, h.user_id, u.email, h.id, lower(p.email),
+GROUP BY h.user_id, h.started_at, u.email, h.id, lower(p.email),
          CASE WHEN p.email IS NULL THEN coalesce(p.name, p.id) END;
 
 CREATE VIEW planned_vs_held AS
@@ -56,7 +56,7 @@ SELECT occurrence_id, scheduled_meeting_id, user_id, host_email, title, starts_a
            ELSE 'unknown'
        END AS outcome
 FROM (
-    SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, s.user_id, u.email AS host_email,
+    SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.email AS host_email,
            s.title, o.starts_at, o.ends_at, s.deleted_at, s.rrule,
            coalesce(o.ends_at, o.starts_at) AS until,
            coalesce(
@@ -76,7 +76,7 @@ FROM (
            ) AS meeting_id
     FROM occurrences o
     JOIN scheduled_meetings s ON s.id = o.scheduled_meeting_id
-    JOIN users u ON u.id = s.user_id
+    JOIN users u ON u.id = o.user_id
 ) planned;
 
 CREATE VIEW absent_invitees AS
