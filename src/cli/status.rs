@@ -51,7 +51,7 @@ struct UserStatus<'a> {
     user: String,
     email: &'a Option<String>,
     state: UserState,
-    last_success_at: BTreeMap<Stream, Option<String>>,
+    last_success_at: BTreeMap<Stream, Option<Timestamp>>,
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Exit> {
@@ -158,13 +158,7 @@ fn print_users(users: &[UserStatus]) -> Result<Exit> {
     }
     line("")?;
     let row = |user: &UserStatus| {
-        let age = |stream| {
-            relative(
-                user.last_success_at
-                    .get(&stream)
-                    .and_then(|time| Timestamp::parse(time.as_deref()?)),
-            )
-        };
+        let age = |stream| relative(user.last_success_at.get(&stream).copied().flatten());
         let who =
             [user.email.clone().unwrap_or_else(|| user.user.clone()), user.state.as_str().into()];
         who.into_iter()

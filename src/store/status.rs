@@ -29,6 +29,20 @@ pub struct StreamHealth {
     pub newest_success_at: Option<Timestamp>,
 }
 
+impl StreamHealth {
+    fn add(&mut self, outcome: Option<Outcome>, success: Option<Timestamp>) {
+        self.users += 1;
+        if outcome == Some(Outcome::Off) {
+            self.off += 1;
+            return;
+        }
+        self.backfilling += i64::from(success.is_none());
+        self.failing += i64::from(matches!(outcome, Some(Outcome::Failed | Outcome::Partial)));
+        self.newest_success_at = self.newest_success_at.max(success);
+        self.oldest_success_at = self.oldest_success_at.into_iter().chain(success).min();
+    }
+}
+
 /// A stream or an item that needs looking at.
 pub struct Trouble {
     pub user_id: i64,
@@ -44,38 +58,32 @@ pub fn user_counts(db: &Connection) -> Result<Vec<UserCount>> {
     })
 }
 
-/// Adds up in one scan, which is several times quicker than SQL's sort and group.
+/// Adds up in two plain scans, which is several times quicker than SQL's join, sort and group.
 pub fn streams(db: &Connection) -> Result<Vec<StreamHealth>> {
-    let sql = "SELECT u.provider, c.stream, c.outcome, c.covered_until
-               FROM sync_state c CROSS JOIN users u ON u.id = c.user_id WHERE u.state = 'active'";
-    let mut all = BTreeMap::<(String, Stream), StreamHealth>::new();
-    rows(db, sql, [], |row| {
-        let (outcome, success): (Option<Outcome>, Option<Timestamp>) = (row.get(2)?, row.get(3)?);
-        let health = all.entry((row.get(0)?, row.get(1)?)).or_default();
-        health.users += 1;
-        if outcome == Some(Outcome::Off) {
-            health.off += 1;
-            return Ok(());
+    let active =
+        rows(db, "SELECT id, provider FROM users WHERE state = 'active' ORDER BY id", [], |row| {
+            <(i64, String)>::try_from(row)
+        })?;
+    let mut all = BTreeMap::<(&str, Stream), StreamHealth>::new();
+    rows(db, "SELECT user_id, stream, outcome, covered_until FROM sync_state", [], |row| {
+        let (user, stream, outcome, success): (i64, Stream, Option<Outcome>, Option<Timestamp>) =
+            row.try_into()?;
+        if let Ok(index) = active.binary_search_by_key(&user, |(id, _)| *id) {
+            all.entry((&active[index].1, stream)).or_default().add(outcome, success);
         }
-        health.backfilling += i64::from(success.is_none());
-        health.failing += i64::from(matches!(outcome, Some(Outcome::Failed | Outcome::Partial)));
-        health.newest_success_at = health.newest_success_at.max(success);
-        health.oldest_success_at = health.oldest_success_at.into_iter().chain(success).min();
         Ok(())
     })?;
-    let named = |((provider, stream), health): ((_, Stream), _)| StreamHealth {
-        provider,
+    let named = |((provider, stream), health): ((&str, Stream), _)| StreamHealth {
+        provider: provider.into(),
         stream: stream.as_str(),
         ..health
     };
     Ok(all.into_iter().map(named).collect())
 }
 
-/// When each user's each stream was last complete, in order of user.
-pub fn last_successes(db: &Connection) -> Result<Vec<(i64, Stream, Option<String>)>> {
-    rows(db, "SELECT user_id, stream, covered_until FROM sync_state ORDER BY user_id", [], |row| {
-        row.try_into()
-    })
+/// When each user's each stream was last complete.
+pub fn last_successes(db: &Connection) -> Result<Vec<(i64, Stream, Option<Timestamp>)>> {
+    rows(db, "SELECT user_id, stream, covered_until FROM sync_state", [], |row| row.try_into())
 }
 
 /// Active users' failed and switched-off streams, then their failed items.

@@ -97,7 +97,7 @@ pub fn closest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
 /// Escapes what JSON allows raw in a string but a terminal acts on. The value is the same.
 pub fn escape_in_json(json: &str) -> Cow<'_, str> {
     let raw = |c: char| c > '~' && is_unprintable(c);
-    if !json.contains(raw) {
+    if (json.is_ascii() && !json.contains('\x7f')) || !json.contains(raw) {
         return json.into();
     }
     json.chars()

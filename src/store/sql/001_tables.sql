@@ -17,6 +17,7 @@ CREATE TABLE users (
     UNIQUE (provider, source_id)
 );
 CREATE INDEX users_by_email ON users (email);
+CREATE INDEX users_by_state ON users (provider, state);
 
 CREATE TABLE scheduled_meetings (
     -- One-off meetings and series.
@@ -190,12 +191,14 @@ CREATE TABLE sync_state (
     runs          INTEGER NOT NULL DEFAULT 0, -- how many runs have ended
     UNIQUE (user_id, stream)
 );
+CREATE INDEX streams_in_trouble ON sync_state (user_id) WHERE outcome IN ('failed', 'off');
 
 -- Indexes begin with the user, so that one user's sync touches few pages. These typical sizes
 -- tell the query planner that a filter on time alone can skip through them user by user.
 ANALYZE sqlite_master;
 INSERT INTO sqlite_stat1 VALUES
     ('users', 'users_by_email', '1000 1'),
+    ('users', 'users_by_state', '1000 1000 1000'),
     ('scheduled_meetings', 'sqlite_autoindex_scheduled_meetings_1', '30000 30 1'),
     ('invitees', 'invitees_by_meeting', '150000 5'),
     ('occurrences', 'occurrences_by_meeting', '600000 20 1'),
