@@ -117,7 +117,8 @@ pub fn heavy() -> Result<()> {
     let (lapsed, refreshes) = (site.stat("lapsed_tokens")?, site.stat("refreshes")?);
     let events = site.daemon()?.read_until("pass_finished")?;
     site.check_rows()?;
-    let sql = "SELECT 'bluejeans:' || source_id FROM users WHERE id = (SELECT user_id FROM recordings GROUP BY 1 HAVING count(*) > 100)";
+    let sql = "SELECT 'bluejeans:' || source_id FROM users WHERE id = (SELECT user_id
+               FROM recordings GROUP BY 1 HAVING count(*) > 100)";
     let heavy: String = site.reader()?.query_row(sql, [], |row| row.get(0))?;
     let slowest = |of_heavy| {
         let runs = events.iter().filter(|event| {
@@ -126,7 +127,8 @@ pub fn heavy() -> Result<()> {
         runs.filter_map(|event| event["duration_ms"].as_u64()).max().unwrap_or(0)
     };
     println!(
-        "beside four standard users: it took {} ms, and they at most {} ms; of {} rotations of 2-second tokens, {} were late",
+        "beside four standard users: it took {} ms, and they at most {} ms; of {} rotations of \
+         2-second tokens, {} were late",
         slowest(true),
         slowest(false),
         site.stat("refreshes")? - refreshes,
@@ -155,7 +157,8 @@ pub fn zoom() -> Result<()> {
         let site = Site::imported(load)?;
         let ((cost, first), (_, quiet)) = (site.sync()?, site.sync()?);
         println!(
-            "{meetings} scheduled meetings: first sync {:.0} requests a user ({cost}; limit {:.2} s); quiet pass {:.1}",
+            "{meetings} scheduled meetings: first sync {:.0} requests a user ({cost}; limit \
+             {:.2} s); quiet pass {:.1}",
             per_user(first, load),
             limit(first),
             per_user(quiet, load)
@@ -173,7 +176,8 @@ fn first_sync_of(users: usize) -> Result<Site> {
         site.path("data/meetings.db").metadata()?.len() >> 20,
     );
     println!(
-        "{users} users, {meetings} meetings, {participants} participants: {cost}; {per_row:.1} µs of CPU a row; a file of {size} MiB"
+        "{users} users, {meetings} meetings, {participants} participants: {cost}; {per_row:.1} \
+         µs of CPU a row; a file of {size} MiB"
     );
     Ok(site)
 }
@@ -224,7 +228,8 @@ pub fn idle() -> Result<()> {
         let (process, before) = (&daemon.process, daemon.process.cpu_seconds()?);
         sleep(Duration::from_secs(60));
         println!(
-            "{when}: {:.1} MiB, {:.2}% of a core, {} descriptors, a WAL of {} bytes, {} rows in sync_runs",
+            "{when}: {:.1} MiB, {:.2}% of a core, {} descriptors, a WAL of {} bytes, {} rows in \
+             sync_runs",
             process.memory_mib("VmRSS")?,
             (process.cpu_seconds()? - before) / 0.6,
             process.descriptors()?,

@@ -68,7 +68,8 @@ pub fn serve(load: &Load) -> Result<()> {
     fs::write(
         "config.toml",
         format!(
-            "{provider}requests_per_second = {rate}\n[http]\nlisten = \"127.0.0.1:0\"\n[schedule]\n{schedule}"
+            "{provider}requests_per_second = {rate}\n[http]\nlisten = \
+             \"127.0.0.1:0\"\n[schedule]\n{schedule}"
         ),
     )?;
     println!("{}", sandbox.url());

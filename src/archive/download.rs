@@ -17,7 +17,7 @@ use url::Url;
 use super::guard;
 use crate::model::Link;
 use crate::provider::{Access, Clients, Error, Provider, Session};
-use crate::store::recordings::StoredFile;
+use crate::store::recording_files::StoredFile;
 use crate::support::files;
 
 /// Tries in a row that get no further than an earlier one did.

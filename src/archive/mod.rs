@@ -17,7 +17,7 @@ use crate::config::{Archive, UsageError};
 use crate::model::{Stream, Timestamp};
 use crate::provider::Clients;
 use crate::store::failures::{self, Failure};
-use crate::store::recordings::{self, StoredFile};
+use crate::store::recording_files::{self, StoredFile};
 use crate::store::users;
 use crate::support::files;
 use crate::support::lock::Lock;
@@ -59,8 +59,10 @@ pub async fn run(
         forget_missing(&engine, root).await?;
     }
     loop {
-        let batch =
-            engine.store.read(move |db| recordings::unarchived(db, after, FILES_PER_QUERY)).await?;
+        let batch = engine
+            .store
+            .read(move |db| recording_files::unarchived(db, after, FILES_PER_QUERY))
+            .await?;
         let Some(last) = batch.last() else { break };
         after = last.id;
         let one = |file| archive_one(&engine, clients, root, file, insist, &progress);
@@ -86,12 +88,12 @@ pub async fn run(
 
 /// Makes the files that are no longer on disk wanted again.
 async fn forget_missing(engine: &Engine, root: &Path) -> Result<()> {
-    let mut missing = engine.store.read(|db| recordings::archived(db, None)).await?;
+    let mut missing = engine.store.read(|db| recording_files::archived(db, None)).await?;
     missing.retain(|(_, path)| root.join(path).try_exists().is_ok_and(|exists| !exists));
     let forget = move |db: &_| {
         missing
             .iter()
-            .try_for_each(|(id, _)| recordings::forget_archived(db, *id, Timestamp::now()))
+            .try_for_each(|(id, _)| recording_files::forget_archived(db, *id, Timestamp::now()))
     };
     engine.store.write(forget).await
 }
@@ -157,7 +159,7 @@ async fn archive_one(
         _ if users::get(db, user_id)?.is_none() => Ok(false),
         Ok(sha256) => {
             failures::clear(db, user_id, Stream::Archive, &source_id)?;
-            recordings::set_archived(db, file_id, &relative, &sha256, Timestamp::now())
+            recording_files::set_archived(db, file_id, &relative, &sha256, Timestamp::now())
         }
         Err(error) => {
             let failure = Failure { source_id, at: None, error, permanent: false };

@@ -127,13 +127,17 @@ impl Admin {
         let draft = files::with_suffix(&self.secret_file, ".new");
         let file = reserve(&self.secret_file, &draft)
             .with_context(|| format!("cannot write {}, so nothing was sent", draft.display()))?;
-        let credentials = call(&Session::new(&self.user_id, Access::new(token))).await.map_err(|error| {
-            let _ = files::remove_if_present(&draft);
-            match error.kind() {
-                ErrorKind::Unavailable => anyhow!("{error}; it may have been carried out, in which case `meetsync app regenerate-secret` gets a secret"),
-                _ => error.into(),
-            }
-        })?;
+        let credentials =
+            call(&Session::new(&self.user_id, Access::new(token))).await.map_err(|error| {
+                let _ = files::remove_if_present(&draft);
+                match error.kind() {
+                    ErrorKind::Unavailable => anyhow!(
+                        "{error}; it may have been carried out, in \
+                    which case `meetsync app regenerate-secret` gets a secret"
+                    ),
+                    _ => error.into(),
+                }
+            })?;
         let line = format!("{}\n", credentials.client_secret.expose_secret());
         file.write_all_at(line.as_bytes(), 0)
             .and_then(|()| file.set_len(line.len() as u64))
@@ -163,7 +167,8 @@ impl Admin {
                 Ok(token.into())
             }
             _ => bail!(
-                "give it, and nothing else, through --token-file, ${TOKEN_VARIABLE} or standard input"
+                "give it, and nothing else, through --token-file, ${TOKEN_VARIABLE} or standard \
+                 input"
             ),
         }
     }

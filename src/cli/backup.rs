@@ -68,7 +68,8 @@ pub async fn rotate_key(context: &Context) -> Result<Exit> {
     tokens::FORMAT.open_read_only(&config.storage.tokens_db())?;
     ensure!(
         !instance::running(&config.storage).is_some_and(|daemon| daemon.key_is_credential),
-        "the daemon has its key from systemd and would not see a new one; stop it, rotate, and start it again"
+        "the daemon has its key from systemd and would not see a new one; stop it, rotate, and \
+         start it again"
     );
     let _lock = lock_key(&config).await?;
     Vault::check(&config)?;

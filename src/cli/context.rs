@@ -46,7 +46,8 @@ impl Context {
         let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
         let result = tokio::select! {
             result = command(&engine) => result,
-            _ = signals.next() => Err(anyhow!("interrupted; a sync or import can be run again, but a change at the provider may have been made")),
+            _ = signals.next() => Err(anyhow!("interrupted; a sync or import can be run again, \
+                but a change at the provider may have been made")),
         };
         engine.close().await;
         result

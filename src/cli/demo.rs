@@ -23,14 +23,17 @@ use crate::support::sqlite::rows;
 /// Marks a directory as the demo's, and so as safe to empty.
 const MARK: &str = "# Written by `meetsync demo`. All of the data here is made up.\n";
 const PATIENCE: Duration = Duration::from_secs(60);
-const QUERY: &str = "SELECT host_email, sum(meetings) AS meetings, round(sum(meeting_minutes) / 60) AS hours \
+const QUERY: &str = "SELECT host_email, sum(meetings) AS meetings, round(sum(meeting_minutes) /
+                     60) AS hours \
                      FROM usage_daily GROUP BY user_id ORDER BY hours DESC LIMIT 5";
 const SUMMARY: &str = "SELECT u.provider, count(*),
         sum((SELECT count(*) FROM scheduled_meetings WHERE user_id = u.id)),
         sum((SELECT count(*) FROM meeting_history WHERE user_id = u.id)),
-        sum((SELECT count(*) FROM participants p JOIN meeting_history h ON h.id = p.meeting_id WHERE h.user_id = u.id)),
+        sum((SELECT count(*) FROM participants p JOIN meeting_history h ON h.id = p.meeting_id
+        WHERE h.user_id = u.id)),
         sum((SELECT count(*) FROM recordings WHERE user_id = u.id)),
-        sum((SELECT count(download_url) FROM recording_files f JOIN recordings r ON r.id = f.recording_id WHERE r.user_id = u.id))
+        sum((SELECT count(download_url) FROM recording_files f
+        JOIN recordings r ON r.id = f.recording_id WHERE r.user_id = u.id))
     FROM users u GROUP BY u.provider";
 
 #[derive(clap::Args)]
@@ -191,7 +194,8 @@ fn summarise(args: &Args, config: &Config, json: bool) -> Result<Exit> {
     output::table(&["BUSIEST HOSTS", "MEETINGS", "HOURS"], rows(&db, QUERY, [], cells)?)?;
     let (database, page, dir) = (database.display(), page.display(), args.dir.display());
     output::document(&format!(
-        "\nDatabase: {database}\nReport:   {page}\n\nTry:\n  sqlite3 -readonly -box '{database}' \"{QUERY}\""
+        "\nDatabase: {database}\nReport:   {page}\n\nTry:\n  sqlite3 -readonly -box '{database}' \
+         \"{QUERY}\""
     ))?;
     line(format_args!("  meetsync --config '{dir}/config.toml' status"))?;
     line("")?;

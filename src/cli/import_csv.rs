@@ -105,7 +105,8 @@ fn grant(provider: &str, token: &str) -> Result<(&'static str, SecretString), St
         "" => "the refresh_token is empty",
         _ if token.len() > LONGEST_TOKEN => "the refresh_token is too long to be one",
         _ if token.contains("E+") && token.replace(',', ".").parse::<f64>().is_ok() => {
-            "a spreadsheet has turned the refresh_token into a number; format the column as text and paste it again"
+            "a spreadsheet has turned the refresh_token into a number; format the column as text \
+             and paste it again"
         }
         _ if !token.bytes().all(|byte| byte.is_ascii_graphic()) => {
             "the refresh_token holds a space or another character that no token has; copy it again"

@@ -47,7 +47,8 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = "A USER is an e-mail address or provider:id.\n\
-    Exit status: 0 done, 1 failed, 2 bad usage or configuration, 3 done but some users or items failed.";
+    Exit status: 0 done, 1 failed, 2 bad usage or configuration, 3 done but some users or items \
+    failed.";
 
 #[derive(Subcommand)]
 enum Command {

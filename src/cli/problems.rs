@@ -94,7 +94,8 @@ pub fn find(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Prob
                     user,
                     "stream_off",
                     format!(
-                        "add the scope and send them {link}, or upgrade their plan and run `meetsync sync --full`"
+                        "add the scope and send them {link}, or upgrade their plan and run \
+                            `meetsync sync --full`"
                     ),
                 )
             }

@@ -11,7 +11,7 @@ use super::{Exit, output};
 use crate::archive;
 use crate::config::UsageError;
 use crate::model::{Status, Timestamp, User};
-use crate::store::{recordings, users};
+use crate::store::{links, recordings, users};
 use crate::sync::Engine;
 
 #[derive(clap::Subcommand)]
@@ -35,7 +35,7 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
     let link = context.with_engine(async |engine| {
         let (owner, recording) = locate(engine, &id, user.as_deref()).await?;
         Live::new(engine, owner)?
-            .run(async |live| links(live, &recording, &id, context.json).await)
+            .run(async |live| print_links(live, &recording, &id, context.json).await)
             .await
     });
     link.await
@@ -69,7 +69,7 @@ async fn locate(engine: &Arc<Engine>, id: &str, user: Option<&str>) -> Result<(U
 }
 
 /// `id` is the recording's own, or one file's.
-async fn links(live: &Live, recording_id: &str, id: &str, json: bool) -> Result<Exit> {
+async fn print_links(live: &Live, recording_id: &str, id: &str, json: bool) -> Result<Exit> {
     let mut recording = live.provider.recording(&live.session, recording_id).await?;
     let mut records = Vec::new();
     for file in recording
@@ -101,7 +101,7 @@ async fn links(live: &Live, recording_id: &str, id: &str, json: bool) -> Result<
     let user = live.user.id;
     live.engine
         .store
-        .write(move |db| recordings::set_links(db, user, &recording, Timestamp::now()))
+        .write(move |db| links::set_links(db, user, &recording, Timestamp::now()))
         .await?;
     if json {
         return output::json(&records);

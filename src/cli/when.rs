@@ -39,7 +39,8 @@ fn parse(text: &str, zone: Option<Tz>) -> Result<Timestamp> {
                 "that time does not exist in {zone}, where daylight saving skips it; pick another"
             ),
             LocalResult::Ambiguous(first, second) => bail!(
-                "that time is ambiguous in {zone}, where daylight saving makes it happen twice; write {} or {}",
+                "that time is ambiguous in {zone}, where daylight saving makes it happen twice; \
+                 write {} or {}",
                 first.to_rfc3339(),
                 second.to_rfc3339()
             ),

@@ -57,7 +57,10 @@ impl Cron {
         let parser =
             CronParser::builder().seconds(Seconds::Optional).year(Year::Disallowed).build();
         let line = parser.parse(text).map_err(|error| {
-            anyhow!("not a cron line ({error}); write five fields, or six with seconds first, such as \"*/15 * * * *\"")
+            anyhow!(
+                "not a cron line ({error}); write five fields, or six with seconds first, \
+                     such as \"*/15 * * * *\""
+            )
         })?;
         // A step wraps at the end of its field, so `*/90` minutes would quietly mean hourly.
         for (field, size) in text.split_whitespace().rev().skip(3).zip([24, 60, 60]) {

@@ -133,7 +133,8 @@ fn read_toml(path: &Path) -> Result<String> {
     if let Err(error) = contents.parse::<toml::Table>() {
         let line = text::line_at(&contents, error.span().map_or(0, |span| span.start));
         return Err(UsageError(format!(
-            "{name}, line {line}: not valid TOML ({}); write key = \"value\", with straight quotes",
+            "{name}, line {line}: not valid TOML ({}); write key = \"value\", with straight \
+             quotes and plain spaces",
             text::shorten(error.message(), 100)
         )));
     }

@@ -68,7 +68,7 @@ impl Rule {
         last: Timestamp,
     ) -> Result<Vec<Timestamp>, rrule::RRuleError> {
         let set = self.to_string().parse::<RRule<Unvalidated>>()?.build(first)?.limit();
-        let starts = set.into_iter().map(Timestamp::from);
+        let starts = set.into_iter().map_while(|start| Timestamp::from_unix(start.timestamp()));
         Ok(starts.take_while(|start| *start <= last).take(MOST_OCCURRENCES).collect())
     }
 }
@@ -101,6 +101,41 @@ impl fmt::Display for Rule {
             (Some(count), _) => write!(f, ";COUNT={count}"),
             (None, Some(until)) => write!(f, ";UNTIL={}", until.utc().format("%Y%m%dT%H%M%SZ")),
             (None, None) => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::option::weighted;
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    fn field() -> impl Strategy<Value = Option<i64>> {
+        weighted(0.4, prop_oneof![8 => 1..13_i64, 1 => -40..400_i64, 1 => any::<i64>()])
+    }
+
+    proptest! {
+        #![proptest_config(Config { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn any_rule_is_refused_or_gives_ordered_occurrences_within_its_bounds(
+            frequency in prop::sample::select(&[Frequency::Daily, Frequency::Weekly, Frequency::Monthly][..]),
+            weekdays in 0..128_u8,
+            [interval, week_of_month, day_of_month, month, count] in prop::array::uniform5(field()),
+            offset in prop_oneof![9 => -900 * DAY..0, 1 => 0..i64::MAX],
+        ) {
+            let now = Timestamp::parse("2027-01-01T02:30:00Z").unwrap();
+            let first = Span { starts_at: now + offset, ends_at: None };
+            let rule = Rule { frequency, interval, weekdays, week_of_month, day_of_month, month, count, until: None };
+            if let Ok((_, spans)) = rule.expand(first, Some("America/New_York"), now) {
+                let bounds = first.starts_at..=first.starts_at.max(now + HORIZON);
+                prop_assert!(spans.is_sorted_by(|a, b| a.starts_at < b.starts_at));
+                prop_assert!(spans.iter().all(|span| bounds.contains(&span.starts_at)));
+                prop_assert!(count.is_none_or(|count| spans.len() as i64 <= count));
+            }
         }
     }
 }

@@ -9,6 +9,9 @@ use serde_json_borrow::Value;
 use super::{Error, Result};
 use crate::model::Timestamp;
 
+/// Each item of a list becomes a record in memory.
+const LONGEST_LIST: usize = 50_000;
+
 #[derive(Clone, Copy)]
 pub struct Json<'a>(pub(super) &'a Value<'a>);
 
@@ -134,7 +137,7 @@ impl<'a> Json<'a> {
     pub fn elements(self) -> Result<impl Iterator<Item = Self>> {
         let items =
             self.0.as_array().ok_or_else(|| Error::unavailable("the reply is not a list"))?;
-        Ok(items.iter().map(Self))
+        Ok(bounded(items)?.iter().map(Self))
     }
 
     /// The elements of an array that may be left out.
@@ -144,13 +147,19 @@ impl<'a> Json<'a> {
             Value::Null => &[],
             _ => return Err(Error::invalid(format!("{key} is not a list"))),
         };
-        Ok(items.iter().filter(|item| !item.is_null()).map(Self))
+        Ok(bounded(items)?.iter().filter(|item| !item.is_null()).map(Self))
     }
 
     /// A copy that can be edited and sent back.
     pub fn to_owned_value(self) -> serde_json::Value {
         self.0.into()
     }
+}
+
+fn bounded<T>(items: &[T]) -> Result<&[T]> {
+    let too_long =
+        || Error::invalid(format!("a list has more than the limit of {LONGEST_LIST} items"));
+    Some(items).filter(|items| items.len() <= LONGEST_LIST).ok_or_else(too_long)
 }
 
 /// The seconds from `start` to `end`, if both are known and in order.

@@ -17,7 +17,7 @@ mod zoom;
 use std::time::Duration;
 
 use async_trait::async_trait;
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
 pub use clients::Clients;
@@ -30,6 +30,7 @@ pub use session::{Access, Session, Terms, TokenSource, Tokens};
 
 use crate::config::{Config, UsageError};
 use crate::model::{Link, PastMeeting, Profile, Recording, ScheduledMeeting};
+use crate::support::fingerprint;
 
 /// What the rest of meetsync needs to know about a provider without calling it.
 pub struct Facts {
@@ -62,6 +63,10 @@ pub struct Policy {
     pub purge_after: Option<Duration>,
     /// The configured hosts.
     pub origins: [Url; 2],
+}
+
+fn client_digest(id: &str, secret: &SecretString) -> String {
+    fingerprint(format!("{id}:{}", secret.expose_secret()))
 }
 
 /// One trip through the provider's consent page.

@@ -13,8 +13,10 @@ use super::json::{Json, with_parsed};
 use super::{Error, ErrorKind, Result};
 use crate::model::{DAY, Timestamp};
 
-/// A page of 100 meetings with 500 participants each is about 16 MB.
+/// A page of 100 meetings with 500 participants each is about half of either limit.
 const LARGEST_REPLY: usize = 32 << 20;
+/// Parsed, a tiny value takes many times its own size.
+const MOST_VALUES: usize = 1_200_000;
 
 /// What a provider's error reply, or error body with status 200, means. `None` is success.
 /// A body that is not JSON is given as one string.
@@ -64,6 +66,12 @@ impl Reply {
                 return Err(too_large());
             }
             body.extend_from_slice(&chunk);
+        }
+        let values = || body.iter().filter(|byte| matches!(byte, b',' | b'[')).count();
+        if body.len() > MOST_VALUES && values() > MOST_VALUES {
+            return Err(Error::invalid(format!(
+                "the reply has more than the limit of {MOST_VALUES} values"
+            )));
         }
         let html = header(&response, CONTENT_TYPE).is_some_and(|kind| kind.contains("html"));
         let retry_after = header(&response, RETRY_AFTER).and_then(retry_after);

@@ -64,7 +64,8 @@ pub fn export(
 }
 
 fn checked_name(db: &Connection, name: &str) -> Result<String> {
-    let sql = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%' ORDER BY name";
+    let sql = "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')
+               AND name NOT LIKE 'sqlite%' ORDER BY name";
     let names: Vec<String> = rows(db, sql, [], |row| row.get(0))?;
     if let Some(known) = names.iter().find(|known| known.eq_ignore_ascii_case(name)) {
         return Ok(known.clone());

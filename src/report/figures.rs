@@ -97,7 +97,8 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
     };
 
     let (mut days, mut hosts) = (BTreeMap::<NaiveDate, i64>::new(), HashMap::<i64, Usage>::new());
-    let sql = "SELECT user_id, started_at, coalesce(duration_seconds, 0), coalesce(participant_seconds, 0)
+    let sql = "SELECT user_id, started_at, coalesce(duration_seconds, 0),
+               coalesce(participant_seconds, 0)
                FROM meeting_history WHERE started_at >= ? AND started_at < ?";
     rows(db, sql, bounds, |row| {
         let start = row.get::<_, Timestamp>(1)?.utc().with_timezone(&period.zone);
@@ -121,7 +122,8 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
 
     let sql = "SELECT title, host_email, sum(outcome = 'no_show') AS missed, count(*) FROM (
                    SELECT * FROM planned_vs_held WHERE starts_at >= ? AND starts_at < ? LIMIT -1)
-               WHERE outcome IN ('held', 'no_show') GROUP BY scheduled_meeting_id ORDER BY missed DESC, scheduled_meeting_id";
+               WHERE outcome IN ('held', 'no_show') GROUP BY scheduled_meeting_id
+               ORDER BY missed DESC, scheduled_meeting_id";
     rows(db, sql, (bounds.0, bounds.1.min(Timestamp::now())), |row| {
         let (title, host, missed, planned) = row.try_into()?;
         figures.missed = (figures.missed.0 + missed, figures.missed.1 + planned);
@@ -131,8 +133,10 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
         Ok(())
     })?;
 
-    let sql = "SELECT user_id, count(*), CAST(total(size_bytes) AS INTEGER) AS bytes FROM recordings
-               WHERE deleted_at IS NULL AND recorded_at >= ? AND recorded_at < ? GROUP BY user_id ORDER BY bytes DESC, user_id";
+    let sql =
+        "SELECT user_id, count(*), CAST(total(size_bytes) AS INTEGER) AS bytes FROM recordings
+               WHERE deleted_at IS NULL AND recorded_at >= ? AND recorded_at < ?
+               GROUP BY user_id ORDER BY bytes DESC, user_id";
     rows(db, sql, bounds, |row| {
         let (id, count, bytes): (i64, i64, i64) = row.try_into()?;
         figures.stored = (figures.stored.0 + count, figures.stored.1.saturating_add(bytes));

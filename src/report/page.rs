@@ -115,7 +115,8 @@ fn no_shows(figures: &Figures) -> Markup {
     });
     html! {
         (ranking(["Meeting", "Missed", "Planned"], rows.collect()))
-        p.note { "Only where history covers the time. A meeting that one person joined alone may count as missed." }
+        p.note { "Only where history covers the time. A meeting that one person joined alone may \
+                  count as missed." }
     }
 }
 

@@ -31,10 +31,12 @@ pub fn record(
     failure: &Failure,
     now: Timestamp,
 ) -> Result<()> {
-    let sql = "INSERT INTO sync_failures (user_id, stream, source_id, item_at, error, permanent, first_failed_at, last_failed_at)
+    let sql = "INSERT INTO sync_failures (user_id, stream, source_id, item_at, error, permanent,
+               first_failed_at, last_failed_at)
                VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?7)
                ON CONFLICT (user_id, stream, source_id)
-               DO UPDATE SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6, last_failed_at = ?7";
+               DO UPDATE SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6,
+               last_failed_at = ?7";
     let error = shorten(&failure.error, ERROR_LIMIT);
     execute(db, sql, (user, stream, &failure.source_id, failure.at, error, failure.permanent, now))
         .map(drop)
@@ -55,7 +57,8 @@ pub fn clear_for_deleted_files(db: &Connection) -> Result<()> {
 }
 
 pub fn recorded(db: &Connection, user: i64, stream: Stream) -> Result<Vec<Recorded>> {
-    let sql = "SELECT source_id, permanent, first_failed_at, last_failed_at FROM sync_failures WHERE user_id = ? AND stream = ?";
+    let sql = "SELECT source_id, permanent, first_failed_at, last_failed_at FROM sync_failures
+               WHERE user_id = ? AND stream = ?";
     rows(db, sql, (user, stream), |row| {
         let (first, last): (Timestamp, Timestamp) = (row.get(2)?, row.get(3)?);
         let retry_at =

@@ -83,8 +83,10 @@ impl Mirrored for PastMeeting {
 
     /// Ties recordings to the meetings that have now arrived.
     fn batch_saved(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
-        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2 FROM meeting_history h
-                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1 AND h.source_id = r.meeting_source_id";
+        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
+                   FROM meeting_history h
+                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
+                   AND h.source_id = r.meeting_source_id";
         execute(db, sql, (user, now)).map(drop)
     }
 

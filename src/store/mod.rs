@@ -5,7 +5,9 @@
 mod children;
 pub mod failures;
 pub mod history;
+pub mod links;
 pub mod progress;
+pub mod recording_files;
 pub mod recordings;
 pub mod scheduled;
 pub mod status;

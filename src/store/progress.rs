@@ -86,7 +86,8 @@ pub fn set_resume(db: &Connection, user: i64, stream: Stream, resume: &str) -> R
 /// Records a run. The cursor moves, to the run's start, only if the run has coverage to show.
 pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timestamp) -> Result<()> {
     let error = run.error.as_deref().map(|error| shorten(error, ERROR_LIMIT));
-    let sql = "UPDATE sync_state SET attempted_at = ?, outcome = ?, error = ?, retry_at = ?, runs = runs + 1
+    let sql = "UPDATE sync_state SET attempted_at = ?, outcome = ?, error = ?, retry_at = ?,
+               runs = runs + 1
                WHERE user_id = ? AND stream = ?";
     execute(db, sql, (run.started_at, run.outcome, &error, run.retry_at, user, stream))?;
     if let Some(coverage) = run.coverage {
@@ -95,7 +96,8 @@ pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timest
                    WHERE user_id = ? AND stream = ?";
         execute(db, sql, (coverage.from, run.started_at, coverage.full_at, user, stream))?;
     }
-    let sql = "INSERT INTO sync_runs (user_id, stream, started_at, finished_at, outcome, rows_changed, error)
+    let sql = "INSERT INTO sync_runs (user_id, stream, started_at, finished_at, outcome,
+               rows_changed, error)
                VALUES (?, ?, ?, ?, ?, ?, ?)";
     execute(
         db,
@@ -103,7 +105,8 @@ pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timest
         (user, stream, run.started_at, now, run.outcome, run.rows_changed.cast_signed(), &error),
     )?;
     let sql = "DELETE FROM sync_runs WHERE id IN (
-                   SELECT id FROM sync_runs WHERE user_id = ? AND stream = ? ORDER BY id DESC LIMIT -1 OFFSET ?)";
+                   SELECT id FROM sync_runs WHERE user_id = ? AND stream = ?
+                   ORDER BY id DESC LIMIT -1 OFFSET ?)";
     execute(db, sql, (user, stream, RUNS_KEPT)).map(drop)
 }
 

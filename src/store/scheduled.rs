@@ -20,7 +20,8 @@ impl Mirrored for ScheduledMeeting {
     const STREAM: Stream = Stream::Scheduled;
 
     fn save(&self, db: &Connection, user: i64, _: Option<&str>, now: Timestamp) -> Result<bool> {
-        let sql = "SELECT rrule IS NOT NULL, deleted_at FROM scheduled_meetings WHERE user_id = ? AND source_id = ?";
+        let sql = "SELECT rrule IS NOT NULL, deleted_at FROM scheduled_meetings
+                   WHERE user_id = ? AND source_id = ?";
         let before: Option<(bool, Option<Timestamp>)> =
             row(db, sql, (user, &self.source_id), |row| row.try_into())?;
         let (was_series, deleted_at) = before.unwrap_or_default();
@@ -71,7 +72,8 @@ impl Mirrored for ScheduledMeeting {
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let sql = "SELECT 1 FROM scheduled_meetings WHERE user_id = ? AND source_id = ? AND deleted_at IS NULL";
+        let sql = "SELECT 1 FROM scheduled_meetings WHERE user_id = ? AND source_id = ?
+                   AND deleted_at IS NULL";
         row(db, sql, (user, source_id), |_| Ok(Known { digest: None }))
     }
 
@@ -106,7 +108,8 @@ impl ScheduledMeeting {
 }
 
 fn passed_spans(db: &Connection, meeting: Saved, now: Timestamp) -> Result<Vec<Span>> {
-    let sql = "SELECT starts_at, ends_at FROM occurrences WHERE scheduled_meeting_id = ? AND starts_at <= ?";
+    let sql = "SELECT starts_at, ends_at FROM occurrences WHERE scheduled_meeting_id = ?
+               AND starts_at <= ?";
     rows(db, sql, (meeting.id, now), |row| {
         Ok(Span { starts_at: row.get(0)?, ends_at: row.get(1)? })
     })
@@ -131,13 +134,15 @@ pub fn cancel(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Re
 fn retire_if_over(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
     let sql = "UPDATE scheduled_meetings AS s SET retired_at = ?1, updated_at = ?1
                WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL
-                 AND (SELECT max(starts_at) FROM occurrences WHERE scheduled_meeting_id = s.id) <= ?1";
+                 AND (SELECT max(starts_at) FROM occurrences
+                 WHERE scheduled_meeting_id = s.id) <= ?1";
     Ok(execute(db, sql, (now, user, source_id))? > 0)
 }
 
 /// The meetings that the provider's list should hold.
 pub fn watched(db: &Connection, user: i64) -> Result<Vec<String>> {
-    let sql = "SELECT source_id FROM scheduled_meetings WHERE user_id = ? AND deleted_at IS NULL AND retired_at IS NULL";
+    let sql = "SELECT source_id FROM scheduled_meetings WHERE user_id = ? AND deleted_at IS NULL
+               AND retired_at IS NULL";
     rows(db, sql, [user], |row| row.get(0))
 }
 

@@ -92,7 +92,8 @@ pub fn troubles(db: &Connection) -> Result<Vec<Trouble>> {
                    SELECT user_id, stream, outcome, coalesce(error, ''), retry_at FROM sync_state
                    WHERE outcome IN ('failed', 'off')
                    UNION ALL
-                   SELECT user_id, stream, 'partial', source_id || ': ' || error, NULL FROM sync_failures
+                   SELECT user_id, stream, 'partial', source_id || ': ' || error, NULL
+                   FROM sync_failures
                    WHERE NOT permanent)
                WHERE (SELECT state FROM users WHERE id = user_id) = 'active'";
     rows(db, sql, [], |row| {
@@ -103,7 +104,8 @@ pub fn troubles(db: &Connection) -> Result<Vec<Trouble>> {
 
 /// How many items have failed, by provider, stream and whether for good.
 pub fn failed_items(db: &Connection) -> Result<Vec<(String, Stream, bool, i64)>> {
-    let sql = "SELECT u.provider, f.stream, f.permanent, count(*) FROM sync_failures f JOIN users u ON u.id = f.user_id
+    let sql = "SELECT u.provider, f.stream, f.permanent, count(*) FROM sync_failures f
+               JOIN users u ON u.id = f.user_id
                WHERE u.state = 'active' GROUP BY 1, 2, 3";
     rows(db, sql, [], |row| row.try_into())
 }
@@ -121,9 +123,12 @@ pub fn loads(db: &Connection, provider: &str, per_account: bool) -> Result<Vec<L
     let sql = "SELECT count(*),
                    sum((SELECT count(*) FROM scheduled_meetings
                         WHERE user_id = u.id AND deleted_at IS NULL AND retired_at IS NULL)),
-                   total((SELECT total(1.0 / max(60, strftime('%s', f.link_renew_at) - strftime('%s', f.updated_at)))
-                          FROM recordings r JOIN recording_files f ON f.recording_id = r.id WHERE r.user_id = u.id))
-               FROM users u WHERE provider = ? AND state = 'active' GROUP BY CASE WHEN ? THEN account_id END";
+                   total((SELECT total(1.0 / max(60, strftime('%s', f.link_renew_at) -
+                   strftime('%s', f.updated_at)))
+                          FROM recordings r JOIN recording_files f ON f.recording_id = r.id
+                          WHERE r.user_id = u.id))
+               FROM users u WHERE provider = ? AND state = 'active'
+               GROUP BY CASE WHEN ? THEN account_id END";
     rows(db, sql, (provider, per_account), |row| {
         Ok(Load { users: row.get(0)?, meetings: row.get(1)?, renewals: row.get(2)? })
     })

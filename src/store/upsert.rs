@@ -36,7 +36,8 @@ pub fn upsert(
     let slots =
         (3..values.len() + 3).map(|number| format!("?{number}")).collect::<Vec<_>>().join(", ");
     let update = format!(
-        "UPDATE {table} SET updated_at = ?1, ({names}) = ({slots}) WHERE id = ?2 AND ({names}) IS NOT ({slots})"
+        "UPDATE {table} SET updated_at = ?1, ({names}) = ({slots}) WHERE id = ?2
+         AND ({names}) IS NOT ({slots})"
     );
     let changed = execute(
         db,

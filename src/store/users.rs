@@ -6,7 +6,8 @@ use super::upsert::{Column, upsert};
 use crate::model::{Profile, Stream, Timestamp, User, UserState};
 use crate::support::sqlite::{execute, row, rows};
 
-const SELECT: &str = "SELECT id, provider, source_id, email, name, timezone, state, account_id, room_number, created_at FROM users";
+const SELECT: &str = "SELECT id, provider, source_id, email, name, timezone, state, account_id,
+                      room_number, created_at FROM users";
 
 fn user(row: &Row) -> Result<User> {
     Ok(User {
@@ -37,7 +38,8 @@ pub fn by_source(db: &Connection, provider: &str, source_id: &str) -> Result<Opt
 
 /// Everyone whom `name` could mean: an e-mail address, `provider:id` or `provider:address`.
 pub fn matching(db: &Connection, name: &str) -> Result<Vec<User>> {
-    let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email) OR provider || ':' || source_id = ?1";
+    let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email) OR provider || ':' || \
+                source_id = ?1";
     rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)
 }
 

@@ -12,7 +12,8 @@ use crate::model::{Link, Recording, Status, Stream, Timestamp};
 use crate::provider::{self, Error, ErrorKind};
 use crate::store::Mirrored;
 use crate::store::failures::{self, Failure};
-use crate::store::recordings::{self, StoredFile};
+use crate::store::links;
+use crate::store::recording_files::StoredFile;
 
 const LINKS_PER_COMMIT: usize = 16;
 
@@ -32,7 +33,7 @@ pub async fn fill(
     if !is_new && !lacking.is_empty() {
         let (id, full) = (id.clone(), run.is_full());
         let good = run.read(move |db, user| {
-            recordings::files_with_good_links(db, user, &id, full, Timestamp::now())
+            links::files_with_good_links(db, user, &id, full, Timestamp::now())
         });
         let good = good.await.map_err(Error::local)?;
         lacking.retain(|file| !good.contains(&file.source_id));
@@ -57,7 +58,7 @@ pub async fn renew(run: &Run<'_>) -> Result<()> {
     let (_lock, insist) =
         (run.engine.lock(run.user.id, "links").await?, run.mode != Mode::Scheduled);
     let due =
-        run.read(move |db, user| recordings::due_links(db, user, insist, Timestamp::now())).await?;
+        run.read(move |db, user| links::due_links(db, user, insist, Timestamp::now())).await?;
     let renew = |file: StoredFile| async move {
         let outcome = fresh_link(run, &file).await;
         (file, outcome)
@@ -77,8 +78,7 @@ pub async fn renew(run: &Run<'_>) -> Result<()> {
         })
         .await?;
         if let Some((_, Err(error))) = fatal {
-            run.write(|db, user, now| Ok((0, recordings::postpone_links(db, user, None, now)?)))
-                .await?;
+            run.write(|db, user, now| Ok((0, links::postpone_links(db, user, None, now)?))).await?;
             return Err(error.into());
         }
     }
@@ -106,7 +106,7 @@ fn store(
     now: Timestamp,
 ) -> rusqlite::Result<bool> {
     match outcome {
-        Ok(Some(link)) => recordings::set_link(db, file.id, link, now).map(|()| true),
+        Ok(Some(link)) => links::set_link(db, file.id, link, now).map(|()| true),
         Ok(None) => Recording::forgotten(db, user, &file.recording, now),
         Err(error) => {
             let failure = Failure {
@@ -115,7 +115,7 @@ fn store(
                 error: error.to_string(),
                 permanent: false,
             };
-            recordings::postpone_links(db, user, Some(file.id), now)?;
+            links::postpone_links(db, user, Some(file.id), now)?;
             failures::record(db, user, Stream::Recordings, &failure, now).map(|()| false)
         }
     }

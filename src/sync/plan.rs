@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::Engine;
 use crate::model::{Outcome, Stream, Timestamp, UserState};
-use crate::store::{progress, recordings, users};
+use crate::store::{links, progress, users};
 
 /// How a pass came about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,8 +87,7 @@ impl Engine {
     /// The users with links to renew. Links keep their own time, since they may last less than
     /// the gap between two passes.
     pub async fn plan_links(&self, now: Timestamp) -> Result<Vec<Job>> {
-        let mut users =
-            self.store.read(move |db| recordings::users_with_due_links(db, now)).await?;
+        let mut users = self.store.read(move |db| links::users_with_due_links(db, now)).await?;
         users.retain(|(_, provider)| self.providers.get(provider).is_ok());
         Ok(users.into_iter().map(|(user, _)| Job { user, tasks: vec![Task::RenewLinks] }).collect())
     }

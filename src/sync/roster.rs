@@ -12,7 +12,7 @@ use crate::config::Archive;
 use crate::model::UserState::{Active, NeedsConsent, Paused, Removed};
 use crate::model::{Timestamp, User};
 use crate::provider::TokenSource;
-use crate::store::{recordings, users};
+use crate::store::{recording_files, users};
 use crate::tokens::{self, GrantKey, Lease, now_ms};
 
 pub struct Removal {
@@ -158,7 +158,7 @@ impl Engine {
     async fn purge_archive(&self, user: &User) -> Result<Option<String>> {
         let (id, folder) = (user.id, Archive::folder_of(user));
         let archived =
-            !self.store.read(move |db| recordings::archived(db, Some(id))).await?.is_empty();
+            !self.store.read(move |db| recording_files::archived(db, Some(id))).await?.is_empty();
         let removed = match &self.config().archive.dir {
             Some(archive) => tokio::fs::remove_dir_all(archive.join(&folder)).await,
             None => Err(io::Error::new(io::ErrorKind::NotFound, "archive.dir is not set")),
@@ -179,6 +179,10 @@ impl Engine {
             .scrub()
             .await
             .context("the rows are deleted, but the file could not be rewritten")?;
-        Ok((!emptied).then(|| "a reader is in a long transaction, so traces stay in the file until it ends and meetsync next runs".into()))
+        Ok((!emptied).then(|| {
+            "a reader is in a long transaction, so traces stay in the file \
+            until it ends and meetsync next runs"
+                .into()
+        }))
     }
 }

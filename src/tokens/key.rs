@@ -47,7 +47,8 @@ impl Key {
             contents.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
         ensure!(
             !lines.is_empty() && lines.iter().all(|line| line.len() >= SHORTEST_KEY),
-            "a key is a line of at least {SHORTEST_KEY} random characters, as from `openssl rand -base64 32`"
+            "a key is a line of at least {SHORTEST_KEY} random characters, as from `openssl rand \
+             -base64 32`"
         );
         Ok(lines.into_iter().map(Self::from_line).collect())
     }
@@ -72,6 +73,9 @@ impl Key {
         let plain = sealed.split_first_chunk::<NONCE>().and_then(|(nonce, msg)| {
             self.cipher.decrypt(&XNonce::from(*nonce), Payload { msg, aad: owner.as_bytes() }).ok()
         });
-        plain.map(Zeroizing::new).context("the stored token is damaged or is another user's; restore tokens.db or have the user connect again")
+        plain.map(Zeroizing::new).context(
+            "the stored token is damaged or is another user's; \
+            restore tokens.db or have the user connect again",
+        )
     }
 }

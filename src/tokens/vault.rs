@@ -44,7 +44,8 @@ pub struct Trouble {
 
 /// Needs no key.
 pub fn troubles(db: &Connection) -> rusqlite::Result<Vec<Trouble>> {
-    let sql = "SELECT provider, source_id, failure, dead_since, due_at FROM grants WHERE failure IS NOT NULL";
+    let sql = "SELECT provider, source_id, failure, dead_since, due_at FROM grants
+               WHERE failure IS NOT NULL";
     rows(db, sql, [], |row| {
         let (provider, source_id, failure, dead_since, due_at) = row.try_into()?;
         Ok(Trouble { provider, source_id, failure, dead_since, due_at })
@@ -85,7 +86,10 @@ impl Vault {
     /// Makes the key if there is none and no token needs one.
     pub fn open(config: &Config) -> Result<Self> {
         let mut db = FORMAT.open(&config.storage.tokens_db())?;
-        db.execute_batch("PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA wal_autocheckpoint = 200;")?;
+        db.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA \
+            wal_autocheckpoint = 200;",
+        )?;
         let key_file = prefer_credential(&config.tokens.key_file);
         // The write lock keeps two first runs from each making a key.
         let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -142,16 +146,38 @@ impl Vault {
                 Origin::Consent { lifetime, client } => (Some((lifetime, client)), None),
                 Origin::Import { digest } => (None, Some(digest)),
             };
-            if let Some(id) = row(tx, "SELECT grant_id FROM imports WHERE digest = ?", [import_digest], |row| row.get(0))? {
+            if let Some(id) =
+                row(tx, "SELECT grant_id FROM imports WHERE digest = ?", [import_digest], |row| {
+                    row.get(0)
+                })?
+            {
                 return Ok((id, false));
             }
-            let (expires_at, due_at) = consent.map_or((0, 0), |(life, _)| (life.expires_at, life.due_at));
-            let sql = "INSERT INTO grants (provider, imported, expires_at, due_at, attempted_at, good_client, sealed)
+            let (expires_at, due_at) =
+                consent.map_or((0, 0), |(life, _)| (life.expires_at, life.due_at));
+            let sql = "INSERT INTO grants (provider, imported, expires_at, due_at, attempted_at,
+                       good_client, sealed)
                        VALUES (?, ?, ?, ?, ?, ?, ?)";
             let sealed = key.seal(&owner(provider, None), &secrets.encode()?)?;
-            execute(tx, sql, (provider, consent.is_none(), expires_at, due_at, now_ms(), consent.map(|(_, client)| client), sealed))?;
+            execute(
+                tx,
+                sql,
+                (
+                    provider,
+                    consent.is_none(),
+                    expires_at,
+                    due_at,
+                    now_ms(),
+                    consent.map(|(_, client)| client),
+                    sealed,
+                ),
+            )?;
             let id = tx.last_insert_rowid();
-            execute(tx, "INSERT INTO imports SELECT ?1, ?2 WHERE ?1 IS NOT NULL", (import_digest, id))?;
+            execute(
+                tx,
+                "INSERT INTO imports SELECT ?1, ?2 WHERE ?1 IS NOT NULL",
+                (import_digest, id),
+            )?;
             Ok((id, true))
         })
     }
@@ -196,12 +222,16 @@ impl Vault {
     ) -> Result<()> {
         self.keyed(TransactionBehavior::Immediate, |tx, key| {
             let sql = "SELECT provider, source_id FROM grants WHERE id = ?";
-            let Some((provider, source_id)): Option<(String, Option<String>)> = row(tx, sql, [id], |row| row.try_into())? else {
+            let Some((provider, source_id)): Option<(String, Option<String>)> =
+                row(tx, sql, [id], |row| row.try_into())?
+            else {
                 return Ok(());
             };
             let sealed = key.seal(&owner(&provider, source_id.as_deref()), &secrets.encode()?)?;
-            let sql = "UPDATE grants SET sealed = ?, expires_at = ?, due_at = ?, good_client = ?, version = version + 1,
-                       tried_client = NULL, failing_since = NULL, failure = NULL, dead_since = NULL WHERE id = ?";
+            let sql = "UPDATE grants SET sealed = ?, expires_at = ?, due_at = ?, good_client =
+                       ?, version = version + 1,
+                       tried_client = NULL, failing_since = NULL, failure = NULL, dead_since =
+                       NULL WHERE id = ?";
             execute(tx, sql, (sealed, lifetime.expires_at, lifetime.due_at, client, id))?;
             Ok(())
         })
@@ -216,8 +246,10 @@ impl Vault {
         due_at: i64,
         refused_client: Option<&str>,
     ) -> Result<()> {
-        let sql = "UPDATE grants SET failure = ?1, due_at = ?2, tried_client = ?3, version = version + 1,
-                   failing_since = coalesce(failing_since, ?4), attempted_at = min(attempted_at, ?4),
+        let sql = "UPDATE grants SET failure = ?1, due_at = ?2, tried_client = ?3, version =
+                   version + 1,
+                   failing_since = coalesce(failing_since, ?4), attempted_at =
+                   min(attempted_at, ?4),
                    dead_since = CASE WHEN ?5 THEN coalesce(dead_since, ?4) END WHERE id = ?6";
         execute(&self.db, sql, (failure, due_at, refused_client, now_ms(), dead, id))?;
         Ok(())
@@ -225,7 +257,8 @@ impl Vault {
 
     /// Makes refused grants due: those refused under another client secret, or with `None`, all.
     pub fn retry_refused(&mut self, provider: &str, client: Option<&str>) -> Result<()> {
-        let sql = "UPDATE grants INDEXED BY grants_failing SET due_at = 0 WHERE failure IS NOT NULL AND provider = ?
+        let sql = "UPDATE grants INDEXED BY grants_failing SET due_at = 0
+                   WHERE failure IS NOT NULL AND provider = ?
                    AND due_at > 0 AND tried_client IS NOT NULL AND tried_client IS NOT ?";
         execute(&self.db, sql, (provider, client))?;
         Ok(())
@@ -240,15 +273,18 @@ impl Vault {
     /// A provider's grants that are soonest due, with their version and due time. One that was
     /// refreshed in the future is due now, since the clock has been set back.
     pub fn soonest(&mut self, provider: &str, limit: u32) -> Result<Vec<(i64, i64, i64)>> {
-        let sql = "SELECT * FROM (SELECT id, version, due_at FROM grants WHERE provider = ?1 ORDER BY due_at LIMIT ?2)
+        let sql = "SELECT * FROM (SELECT id, version, due_at FROM grants WHERE provider = ?1
+                   ORDER BY due_at LIMIT ?2)
                    UNION ALL
-                   SELECT * FROM (SELECT id, version, 0 FROM grants WHERE attempted_at > ?3 AND +provider = ?1 LIMIT ?2)";
+                   SELECT * FROM (SELECT id, version, 0 FROM grants WHERE attempted_at > ?3
+                   AND +provider = ?1 LIMIT ?2)";
         Ok(rows(&self.db, sql, (provider, limit, now_ms() + 60_000), |row| row.try_into())?)
     }
 
     /// The id and version of the provider's grant that is likeliest to work.
     pub fn healthiest(&mut self, provider: &str) -> Result<Option<(i64, i64)>> {
-        let sql = "SELECT id, version FROM grants WHERE provider = ? AND source_id IS NOT NULL AND dead_since IS NULL
+        let sql = "SELECT id, version FROM grants WHERE provider = ? AND source_id IS NOT NULL
+                   AND dead_since IS NULL
                    ORDER BY failure IS NOT NULL, due_at LIMIT 1";
         Ok(row(&self.db, sql, [provider], |row| row.try_into())?)
     }

@@ -22,7 +22,8 @@ pub enum Ending {
 pub fn landing(engine: &Engine) -> Response {
     let config = engine.config();
     let body = html! {
-        p { "Your organisation uses meetsync to report on meetings. Connect once, and it keeps a copy of:" }
+        p { "Your organisation uses meetsync to report on meetings. Connect once, and it keeps a \
+             copy of:" }
         ul {
             li { "your name, e-mail address and time zone" }
             li { "the meetings that you schedule, and who is invited" }
@@ -34,12 +35,14 @@ pub fn landing(engine: &Engine) -> Response {
             }
         }
         @if config.bluejeans.credentials.is_some() && config.bluejeans.scopes.iter().any(|scope| scope.starts_with("modify_")) {
-            p { "With BlueJeans, your administrator can also change your meetings and personal room through it." }
+            p { "With BlueJeans, your administrator can also change your meetings and personal \
+                 room through it." }
         }
         @for provider in engine.providers.iter().map(|provider| provider.facts()) {
             a.button href=(config.http.connect_url(provider.name)) { "Connect " (provider.label) }
         }
-        p.soft { "meetsync never sees your password. To stop, remove the app in your provider's settings, or ask your administrator." }
+        p.soft { "meetsync never sees your password. To stop, remove the app in your provider's \
+                  settings, or ask your administrator." }
     };
     page(StatusCode::OK, "", "Connect your meetings", &body)
 }
@@ -60,7 +63,8 @@ pub fn ending(http: &Http, provider: &Facts, ending: &Ending) -> Response {
             let body = html! {
                 p { "meetsync now keeps the " (label) " meetings of " strong { (who) } " up to date." }
                 @if !missing.is_empty() {
-                    p { "These permissions are missing, so what depends on them is off. Ask your administrator to add the scopes to the app, then connect again." }
+                    p { "These permissions are missing, so what depends on them is off. Ask your \
+                        administrator to add the scopes to the app, then connect again." }
                     (scopes(missing))
                 }
                 p { "You can close this page." }
@@ -71,21 +75,24 @@ pub fn ending(http: &Http, provider: &Facts, ending: &Ending) -> Response {
             StatusCode::FORBIDDEN,
             "Access was not granted",
             html! {
-                p { "The request was denied at " (label) ", so nothing has changed. If that was a mistake, try again and allow it." }
+                p { "The request was denied at " (label) ", so nothing has changed. If that was \
+                    a mistake, try again and allow it." }
             },
         ),
         Ending::UnknownState => (
             StatusCode::BAD_REQUEST,
             "This link has expired",
             html! {
-                p { "It was used already, is over ten minutes old, or was opened in another browser. Start again here, with cookies allowed." }
+                p { "It was used already, is over ten minutes old, or was opened in another \
+                     browser. Start again here, with cookies allowed." }
             },
         ),
         Ending::CodeExpired => (
             StatusCode::BAD_REQUEST,
             "The sign-in has expired",
             html! {
-                p { (label) " did not accept its one-time code, which lasts only moments. Try again. If this keeps happening, ask your administrator to run " code { "meetsync check" } "." }
+                p { (label) " did not accept its one-time code, which lasts only moments. Try \
+                    again. If this keeps happening, ask your administrator to run " code { "meetsync check" } "." }
             },
         ),
         Ending::MissingScopes(names) => (
@@ -94,7 +101,8 @@ pub fn ending(http: &Http, provider: &Facts, ending: &Ending) -> Response {
             html! {
                 p { (label) " did not grant these scopes:" }
                 (scopes(names))
-                p { "Try again and allow them all. If they are not offered, ask your administrator to add them to the app." }
+                p { "Try again and allow them all. If they are not offered, ask your \
+                     administrator to add them to the app." }
             },
         ),
         Ending::DomainNotAllowed(email) => (
@@ -102,14 +110,17 @@ pub fn ending(http: &Http, provider: &Facts, ending: &Ending) -> Response {
             "This account is not allowed",
             html! {
                 p { strong { (email.as_deref().unwrap_or("Your account")) } " is not in an e-mail domain that may connect here, so nothing was kept." }
-                p { "Sign in to " (label) " with your work account and try again, or ask your administrator." }
+                p { "Sign in to " (label) " with your work account and try again, or ask your \
+                    administrator." }
             },
         ),
         Ending::Failed => (
             StatusCode::BAD_GATEWAY,
             "Something went wrong",
             html! {
-                p { "The connection to " (label) " could not be completed. Try again in a minute. If this keeps happening, tell your administrator: meetsync's log has the cause." }
+                p { "The connection to " (label) " could not be completed. Try again in a \
+                    minute. If this keeps happening, tell your administrator: meetsync's log has \
+                    the cause." }
             },
         ),
     };

@@ -16,7 +16,8 @@ const LARGEST_HEAD: usize = 32 << 10;
 const HEAD_TIMEOUT: Duration = Duration::from_secs(5);
 /// Long enough for a callback that waits on a slow provider.
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(120);
-const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 5\r\ncontent-length: 0\r\nconnection: close\r\n\r\n";
+const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 5\r\ncontent-length: \
+                      0\r\nconnection: close\r\n\r\n";
 
 /// Runs until dropped.
 pub async fn serve(listener: TcpListener, router: Router) {

@@ -23,7 +23,8 @@ fn is_write(request: &Request) -> bool {
 #[test]
 fn a_meeting_is_created_updated_and_cancelled_and_the_tables_follow_at_once() {
     let (rig, user) = parisian();
-    let line = "meetings create --title Plan --start '2030-07-01 09:00' --duration 45m --invite a@example.com b@example.com";
+    let line = "meetings create --title Plan --start '2030-07-01 09:00' --duration 45m --invite \
+                a@example.com b@example.com";
     let created = rig.json(&format!("{line} {user}"));
     assert_eq!(
         [&created["starts_at"], &created["ends_at"], &created["timezone"]],
@@ -34,7 +35,10 @@ fn a_meeting_is_created_updated_and_cancelled_and_the_tables_follow_at_once() {
     let id = text(&created["source_id"]);
     rig.world().users[0].meetings[2].extra.insert("novelty".into(), json!({"kept": true}));
     let passcode = rig.world().users[0].meetings[2].passcode.clone();
-    let updated = rig.json(&format!("meetings update {id} --start 2030-07-02T10:00:00Z --invite c@example.com --uninvite A@example.com {user}"));
+    let updated = rig.json(&format!(
+        "meetings update {id} --start 2030-07-02T10:00:00Z --invite \
+        c@example.com --uninvite A@example.com {user}"
+    ));
     assert_eq!([&updated["title"], &updated["ends_at"]], ["Plan", "2030-07-02T10:45:00Z"]);
     assert_eq!(updated["invitees"], json!(["b@example.com", "c@example.com"]));
     let stored = rig.world().users[0].meetings[2].clone();

@@ -109,7 +109,10 @@ fn init_writes_a_config_that_works_and_overwrites_none() {
     );
     rig.write("secret", rig.world().zoom_client_secret.clone());
     let id = rig.world().zoom_client_id.clone();
-    let said = rig.ok(&format!("init --provider zoom --client-id={id} --client-secret-file secret --public-url https://meet.example.com --allow-domain example.com"));
+    let said = rig.ok(&format!(
+        "init --provider zoom --client-id={id} --client-secret-file \
+        secret --public-url https://meet.example.com --allow-domain example.com"
+    ));
     assert_has(&said, "https://meet.example.com/callback/zoom");
     rig.set("zoom.api_url", rig.sandbox.url());
     rig.set("zoom.oauth_url", rig.sandbox.url());

@@ -176,7 +176,8 @@ fn unknown_fields_new_words_nulls_and_broken_text_are_ordinary() {
     let reply = Fault::Reply { status: 200, headers: Vec::new(), body: meetings.into() };
     rig.fail_always(reply, lists_schedule);
     rig.ok("sync");
-    let sql = "SELECT source_id, title, starts_at, ends_at, timezone, rrule, json_extract(raw, '$.novelty.a[0]') FROM scheduled_meetings";
+    let sql = "SELECT source_id, title, starts_at, ends_at, timezone, rrule, json_extract(raw,
+               '$.novelty.a[0]') FROM scheduled_meetings";
     assert_eq!(rig.value(sql), "7|Cut \u{fffd}|2100-01-01T00:00:00Z|~|~|~|1.5");
 
     let rig = Rig::new(spec(Zoom));

@@ -113,7 +113,13 @@ fn a_reader_never_sees_half_a_meeting() {
     rig.world().options.page_cap = 10;
     let mut sync = rig.spawn("sync");
     while sync.try_wait().unwrap().is_none() {
-        assert_eq!(rig.count("meeting_history h WHERE participant_count != (SELECT count(*) FROM participants WHERE meeting_id = h.id)"), 0);
+        assert_eq!(
+            rig.count(
+                "meeting_history h WHERE participant_count != (SELECT count(*) FROM \
+            participants WHERE meeting_id = h.id)"
+            ),
+            0
+        );
         assert_eq!(rig.count("recording_links WHERE download_url IS NULL"), 0);
     }
     rig.assert_mirrored();

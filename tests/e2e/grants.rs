@@ -160,7 +160,8 @@ fn a_long_rate_limit_on_the_api_stops_neither_rotation_nor_consent() {
 #[test]
 fn a_clock_that_was_set_back_delays_neither_rotation_nor_sync() {
     let rig = Rig::synced(solo(BlueJeans, 1, 1, 0));
-    let sql = "UPDATE grants SET attempted_at = attempted_at + 1e9, due_at = due_at + 1e9, expires_at = expires_at + 1e9";
+    let sql = "UPDATE grants SET attempted_at = attempted_at + 1e9, due_at = due_at + 1e9,
+               expires_at = expires_at + 1e9";
     rig.writer("private/tokens.db").execute_batch(sql).unwrap();
     rig.edit(&format!(
         "UPDATE sync_state SET attempted_at = '{0}', covered_until = '{0}'",

@@ -28,7 +28,13 @@ fn each_link_serves_its_chapter_and_has_the_expiry_that_it_states() {
             ));
             assert!(Browser::new().request(&url).bytes().unwrap() == file.bytes());
         }
-        assert_eq!(rig.value("SELECT DISTINCT round(24 * (julianday(link_expires_at) - julianday())) FROM recording_files"), hours);
+        assert_eq!(
+            rig.value(
+                "SELECT DISTINCT round(24 * (julianday(link_expires_at) -
+            julianday())) FROM recording_files"
+            ),
+            hours
+        );
         assert!(!rig.requests(|| rig.sync()).iter().any(is_link_call));
     }
 }
@@ -36,10 +42,14 @@ fn each_link_serves_its_chapter_and_has_the_expiry_that_it_states() {
 #[test]
 fn a_pass_renews_only_the_links_that_are_about_to_expire() {
     let rig = Rig::synced(solo(BlueJeans, 0, 3, 3));
-    let margin = "SELECT DISTINCT strftime('%s', link_expires_at) - strftime('%s', link_renew_at) FROM recording_files";
+    let margin = "SELECT DISTINCT strftime('%s', link_expires_at) - strftime('%s',
+                  link_renew_at) FROM recording_files";
     assert_eq!(rig.value(margin), "900");
     assert!(!rig.requests(|| rig.sync_full()).iter().any(is_link_call));
-    rig.edit("UPDATE recording_files SET link_renew_at = '2000-01-01T00:00:00Z', download_url = 'stale' WHERE id = 1");
+    rig.edit(
+        "UPDATE recording_files SET link_renew_at = '2000-01-01T00:00:00Z', download_url =
+              'stale' WHERE id = 1",
+    );
     assert_eq!(
         rig.requests(|| rig.sync()).iter().filter(|request| is_link_call(request)).count(),
         1
@@ -73,7 +83,11 @@ fn neither_a_passing_fault_nor_a_failing_sibling_nor_a_backfill_stops_renewal() 
             .then(|| Fault::status(400)))
     });
     rig.set("sync.request_timeout", "1h");
-    rig.edit(&format!("UPDATE sync_state SET attempted_at = NULL; UPDATE recording_files SET download_url = 'stale', link_renew_at = '{}'", stamp(hours_ago(0))));
+    rig.edit(&format!(
+        "UPDATE sync_state SET attempted_at = NULL; UPDATE recording_files SET
+                       download_url = 'stale', link_renew_at = '{}'",
+        stamp(hours_ago(0))
+    ));
     let _daemon = rig.daemon();
     wait_until("the others are renewed", || {
         rig.rows("SELECT id FROM recording_files WHERE download_url = 'stale'") == ["1"]
@@ -125,7 +139,13 @@ fn a_full_sync_finds_a_deleted_recording_and_its_return() {
         let ids = rig.rows("SELECT id FROM recording_files");
         let gone = rig.world().users[0].recordings.remove(0);
         rig.sync_full();
-        assert_eq!(rig.value("SELECT source_id, link_valid FROM recording_links JOIN recordings r ON r.id = recording_id WHERE r.deleted_at NOT NULL"), format!("{}|0", gone.id));
+        assert_eq!(
+            rig.value(
+                "SELECT source_id, link_valid FROM recording_links
+            JOIN recordings r ON r.id = recording_id WHERE r.deleted_at NOT NULL"
+            ),
+            format!("{}|0", gone.id)
+        );
         rig.world().users[0].recordings.push(gone);
         rig.sync_full();
         assert_eq!(rig.rows("SELECT id FROM recording_files"), ids);

@@ -83,7 +83,8 @@ fn bluejeans_patterns_become_rules_and_occurrences() {
             .map(|(id, (start, pattern, ..))| meeting(id + 1, start, pattern.clone()))
             .collect(),
     );
-    let sql = "SELECT rrule, (SELECT group_concat(substr(starts_at, 6, 8), ' ') FROM occurrences WHERE scheduled_meeting_id = s.id)
+    let sql = "SELECT rrule, (SELECT group_concat(substr(starts_at, 6, 8), ' ') FROM occurrences
+               WHERE scheduled_meeting_id = s.id)
                FROM scheduled_meetings s ORDER BY source_id";
     assert_eq!(rig.rows(sql), cases.map(|(_, _, rule, starts)| format!("{rule}|{starts}")));
 }

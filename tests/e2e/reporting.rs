@@ -33,8 +33,14 @@ fn export_keeps_formulas_as_text_in_csv_and_values_exact_in_jsonl() {
 #[test]
 fn export_takes_any_table_or_view_and_nothing_else() {
     let rig = Rig::synced(Spec::default());
-    for name in rig.rows("SELECT name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%'") {
-        assert_eq!(rig.ok(&format!("export {name} --format jsonl")).lines().count(), rig.count(&name));
+    for name in rig.rows(
+        "SELECT name FROM sqlite_master WHERE type IN ('table', 'view')
+        AND name NOT LIKE 'sqlite%'",
+    ) {
+        assert_eq!(
+            rig.ok(&format!("export {name} --format jsonl")).lines().count(),
+            rig.count(&name)
+        );
     }
     assert_has(&rig.exits(2, "export participant"), "did you mean participants");
     assert_has(&rig.exits(2, "export 'users; DROP TABLE users'"), "no table or view");

@@ -62,6 +62,30 @@ fn no_secret_is_in_any_file_or_output_and_no_link_is_in_a_log() {
     }
 }
 
+#[tokio::test]
+async fn the_librarys_debug_output_holds_no_secret_or_link() {
+    use meetsync::bluejeans::{Client, Settings};
+    let rig = Rig::new(solo(BlueJeans, 1, 1, 1));
+    let (token, url) = (rig.world().issue_refresh_token(0), rig.sandbox.url());
+    let settings = {
+        let world = rig.world();
+        Settings::new(&world.bluejeans_client_id, world.bluejeans_client_secret.as_str().into())
+    };
+    let settings = settings.unwrap().with_urls(&url, &url).unwrap();
+    let (client, user) = (Client::new(settings.clone()), rig.world().users[0].clone());
+    let tokens = client.refresh(&token.into()).await.unwrap();
+    let session = meetsync::Session::new(user.id, tokens.access.clone());
+    let link =
+        client.download_link(&session, &user.recordings[0].files[0].id.to_string()).await.unwrap();
+    let (meetings, room) =
+        (client.meetings(&session).await.unwrap(), client.room(&session).await.unwrap());
+    let shown = format!("{settings:?} {tokens:?} {link:?} {meetings:?} {room:?}");
+    assert!(
+        !shown.contains("/storage/")
+            && rig.world().secrets().iter().all(|secret| !shown.contains(secret))
+    );
+}
+
 #[test]
 fn a_redirect_is_never_followed_with_credentials() {
     let (rig, elsewhere) =
@@ -95,9 +119,14 @@ fn an_id_from_a_provider_cannot_change_the_shape_of_a_url() {
 
 #[test]
 fn a_huge_or_deeply_nested_reply_is_refused() {
-    let rig = Rig::imported(spec(BlueJeans));
-    let bodies =
-        [format!("[{}]", " ".repeat(33 << 20)), "[".repeat(100_000) + &"]".repeat(100_000)];
+    let rig = Rig::imported(Spec { bluejeans_users: 4, ..spec(BlueJeans) });
+    let zeros = |count| format!("[{}0]", "0,".repeat(count));
+    let bodies = [
+        format!("[{}]", " ".repeat(33 << 20)),
+        "[".repeat(100_000) + &"]".repeat(100_000),
+        zeros(2_000_000),
+        zeros(50_000),
+    ];
     rig.sandbox.intercept(move |request, _| {
         let body = bodies[request.user.filter(|_| lists_schedule(request))?].clone();
         Some(Fault::Reply { status: 200, headers: Vec::new(), body })
@@ -105,7 +134,9 @@ fn a_huge_or_deeply_nested_reply_is_refused() {
     let said = rig.exits(3, "sync");
     assert_has(&said, "larger than the limit");
     assert_has(&said, "nested too deeply");
-    assert_eq!(rig.count("meeting_history"), 24);
+    assert_has(&said, "1200000 values");
+    assert_has(&said, "50000 items");
+    assert_eq!(rig.count("meeting_history"), 48);
 }
 
 #[test]

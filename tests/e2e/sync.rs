@@ -25,7 +25,8 @@ fn the_demo_does_the_whole_job_twice_and_spares_other_directories() {
     for _ in 0..2 {
         assert_has(&rig.ok("demo --dir show"), "made up");
         let db = rusqlite::Connection::open(rig.path("show/meetings.db")).unwrap();
-        let sql = "SELECT provider, count(*) FROM meeting_history h JOIN users u ON u.id = user_id GROUP BY 1";
+        let sql = "SELECT provider, count(*) FROM meeting_history h
+                   JOIN users u ON u.id = user_id GROUP BY 1";
         assert_eq!(rows(&db, sql), ["bluejeans|420", "zoom|300"]);
         assert_has(&rig.read("show/report.html"), "<svg");
     }

@@ -61,11 +61,14 @@ fn the_captured_replies_are_read_correctly() {
         rig.value("SELECT email, name, timezone, created_at FROM users"),
         "user@example.com|Redacted Redacted|US/Pacific|2020-09-20T13:41:36Z"
     );
-    let sql = "SELECT source_id, meeting_number, title, starts_at, ends_at, timezone, rrule, deleted_at,
-               json_extract(raw, '$.attendeePasscode'), json_extract(raw, '$.sequenceNumber') FROM scheduled_meetings";
+    let sql = "SELECT source_id, meeting_number, title, starts_at, ends_at, timezone, rrule,
+               deleted_at,
+               json_extract(raw, '$.attendeePasscode'), json_extract(raw, '$.sequenceNumber')
+               FROM scheduled_meetings";
     assert_eq!(
         rig.value(sql),
-        "90000001|100000001|Redacted title|2021-07-14T20:39:12Z|2021-07-14T21:39:12Z|America/New_York|~|~|~|0"
+        "90000001|100000001|Redacted \
+         title|2021-07-14T20:39:12Z|2021-07-14T21:39:12Z|America/New_York|~|~|~|0"
     );
     assert_eq!((rig.count("occurrences"), rig.count("invitees")), (1, 0));
 }
@@ -103,7 +106,13 @@ fn the_bluejeans_examples_are_read() {
         rig.value("SELECT DISTINCT name, device, is_moderator FROM participants"),
         "endpointName|Carmel|1"
     );
-    assert_eq!(rig.value("SELECT r.title, meeting_id, f.source_id, f.status FROM recordings r JOIN recording_files f"), "recordingName|1|7|processing");
+    assert_eq!(
+        rig.value(
+            "SELECT r.title, meeting_id, f.source_id, f.status FROM recordings r
+        JOIN recording_files f"
+        ),
+        "recordingName|1|7|processing"
+    );
     assert_eq!(rig.value("SELECT meeting_number FROM scheduled_meetings"), "numericMeetingId");
     for (line, shows) in [
         ("meetings invitation 1 --format html", "HTML"),
@@ -124,7 +133,13 @@ fn the_zoom_examples_are_read() {
         rig.value("SELECT source_id, name, room_number FROM users"),
         "zJKyaiAyTNC-MWjiWC18KQ|Jill Chill|3542471135"
     );
-    assert_eq!(rig.value("SELECT source_id, title, instr(raw, 'zak=') + instr(raw, '123456\"') FROM scheduled_meetings"), "97763643886|My Meeting|0");
+    assert_eq!(
+        rig.value(
+            "SELECT source_id, title, instr(raw, 'zak=') + instr(raw, '123456\"')
+        FROM scheduled_meetings"
+        ),
+        "97763643886|My Meeting|0"
+    );
     assert_eq!(
         rig.value("SELECT starts_at, ends_at FROM occurrences"),
         "2022-03-25T07:46:00Z|2022-03-25T08:46:00Z"

@@ -34,7 +34,8 @@ fn usage_storage_upcoming_and_freshness_agree_with_the_providers_data() {
         .iter()
         .map(|((email, day), [a, b, c])| format!("{email}|{day}|{a}|{b}|{c}"))
         .collect();
-    let sql = "SELECT host_email, day, meetings, round(meeting_minutes * 60), round(participant_minutes * 60) FROM usage_daily ORDER BY 1, 2";
+    let sql = "SELECT host_email, day, meetings, round(meeting_minutes * 60),
+               round(participant_minutes * 60) FROM usage_daily ORDER BY 1, 2";
     assert_eq!(rig.rows(sql), expected);
 
     for user in &users {
@@ -64,7 +65,10 @@ fn usage_storage_upcoming_and_freshness_agree_with_the_providers_data() {
             "4|0|1"
         );
     }
-    rig.edit("UPDATE recording_files SET link_expires_at = '2000-01-01T00:00:00Z' WHERE NOT link_needs_token");
+    rig.edit(
+        "UPDATE recording_files SET link_expires_at = '2000-01-01T00:00:00Z'
+              WHERE NOT link_needs_token",
+    );
     assert_eq!(rig.count("recording_links WHERE NOT link_valid"), 6);
 }
 

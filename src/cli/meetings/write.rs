@@ -161,7 +161,8 @@ pub async fn cancel(
 fn unknown_outcome(error: provider::Error) -> anyhow::Error {
     match error.kind() {
         ErrorKind::Unavailable | ErrorKind::Invalid => anyhow!(
-            "{error}; the outcome is unknown, so look at `meetsync meetings list` before trying again"
+            "{error}; the outcome is unknown, so look at `meetsync meetings list` before trying \
+             again"
         ),
         _ => error.into(),
     }

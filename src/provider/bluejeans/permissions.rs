@@ -31,7 +31,8 @@ pub fn check(access: &Access, method: &Method, segments: &[&str]) -> Result<()> 
     Err(Error::new(
         ErrorKind::NotCovered,
         format!(
-            "the grant does not allow {method} on {resource}; that needs the scope {scope} in bluejeans.scopes"
+            "the grant does not allow {method} on {resource}; that needs the scope {scope} in \
+             bluejeans.scopes"
         ),
     ))
 }

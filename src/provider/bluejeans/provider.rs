@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use secrecy::{ExposeSecret, SecretString};
+use secrecy::SecretString;
 use url::Url;
 
 use super::{Client, Settings, wire};
@@ -12,9 +12,8 @@ use crate::model::{Link, PastMeeting, Profile, Recording, ScheduledMeeting};
 use crate::provider::json::Json;
 use crate::provider::{
     Access, Authorization, Content, Cost, Facts, Listed, MissingScope, Pages, Policy, Provider,
-    Query, Result, Session, Tokens,
+    Query, Result, Session, Tokens, client_digest,
 };
-use crate::support::fingerprint;
 
 pub const FACTS: Facts = Facts {
     name: "bluejeans",
@@ -38,11 +37,7 @@ impl Provider for Client {
     fn policy(&self) -> Policy {
         let settings = self.settings();
         Policy {
-            client: fingerprint(format!(
-                "{}:{}",
-                settings.client_id,
-                settings.client_secret.expose_secret()
-            )),
+            client: client_digest(&settings.client_id, &settings.client_secret),
             requests_per_second: settings.requests_per_second,
             purge_after: None,
             origins: [settings.api_url.clone(), settings.authorize_url.clone()],

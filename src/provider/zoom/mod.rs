@@ -16,11 +16,10 @@ use url::Url;
 use super::http::Http;
 use super::{
     Access, Authorization, Content, Cost, Error, ErrorKind, Facts, Listed, MissingScope, Pages,
-    Policy, Provider, Query, Result, Session, Tokens, Traffic,
+    Policy, Provider, Query, Result, Session, Tokens, Traffic, client_digest,
 };
 use crate::config::{Config, UsageError};
 use crate::model::{DAY, Link, PastMeeting, Profile, Recording, ScheduledMeeting};
-use crate::support::fingerprint;
 
 const HISTORY_REACH: i64 = 365 * DAY;
 
@@ -88,11 +87,7 @@ impl Provider for Client {
     fn policy(&self) -> Policy {
         let settings = self.settings();
         Policy {
-            client: fingerprint(format!(
-                "{}:{}",
-                settings.client_id,
-                settings.client_secret.expose_secret()
-            )),
+            client: client_digest(&settings.client_id, &settings.client_secret),
             requests_per_second: settings.requests_per_second,
             purge_after: settings.purge_after,
             origins: [settings.api_url.clone(), settings.oauth_url.clone()],

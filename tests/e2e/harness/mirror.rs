@@ -8,21 +8,29 @@ use super::{BlueJeans, Rig, stamp, wait_until};
 /// The live rows of every mirrored table, each as one line that starts with its kind.
 const TABLES: &str = "
     SELECT 'user', email, provider, source_id, name, timezone, account_id, room_number FROM users;
-    SELECT 'meeting', u.email, s.source_id, meeting_number, title, starts_at, ends_at, s.timezone, rrule IS NOT NULL
-        FROM scheduled_meetings s JOIN users u ON u.id = user_id WHERE deleted_at IS NULL AND retired_at IS NULL;
-    SELECT 'invitee', s.source_id, email FROM invitees JOIN scheduled_meetings s ON s.id = scheduled_meeting_id
+    SELECT 'meeting', u.email, s.source_id, meeting_number, title, starts_at, ends_at,
+    s.timezone, rrule IS NOT NULL
+        FROM scheduled_meetings s JOIN users u ON u.id = user_id WHERE deleted_at IS NULL
+        AND retired_at IS NULL;
+    SELECT 'invitee', s.source_id, email FROM invitees
+    JOIN scheduled_meetings s ON s.id = scheduled_meeting_id
         WHERE deleted_at IS NULL AND retired_at IS NULL;
     SELECT 'upcoming', s.source_id, o.starts_at, o.ends_at
         FROM occurrences o JOIN scheduled_meetings s ON s.id = scheduled_meeting_id
         WHERE o.starts_at BETWEEN '{from}' AND '{to}';
-    SELECT 'past', u.email, h.source_id, meeting_number, title, started_at, ended_at, duration_seconds
+    SELECT 'past', u.email, h.source_id, meeting_number, title, started_at, ended_at,
+    duration_seconds
         FROM meeting_history h JOIN users u ON u.id = user_id;
-    SELECT 'participant', h.source_id, name, email, joined_at, left_at, p.duration_seconds, device, is_moderator
+    SELECT 'participant', h.source_id, name, email, joined_at, left_at, p.duration_seconds,
+    device, is_moderator
         FROM participants p JOIN meeting_history h ON h.id = meeting_id;
-    SELECT 'recording', u.email, r.source_id, h.source_id, r.title, recorded_at, coalesce(size_bytes, 0), status
-        FROM recordings r JOIN users u ON u.id = r.user_id LEFT JOIN meeting_history h ON h.id = meeting_id
+    SELECT 'recording', u.email, r.source_id, h.source_id, r.title, recorded_at,
+    coalesce(size_bytes, 0), status
+        FROM recordings r JOIN users u ON u.id = r.user_id
+        LEFT JOIN meeting_history h ON h.id = meeting_id
         WHERE deleted_at IS NULL;
-    SELECT 'file', r.source_id, kind, CASE kind WHEN 'timeline' THEN NULL ELSE f.source_id END, f.size_bytes,
+    SELECT 'file', r.source_id, kind, CASE kind WHEN 'timeline' THEN NULL ELSE f.source_id END,
+    f.size_bytes,
            download_url IS NOT NULL
         FROM recording_files f JOIN recordings r ON r.id = recording_id
         WHERE f.status = 'ready' AND f.deleted_at IS NULL AND r.deleted_at IS NULL";
