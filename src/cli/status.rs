@@ -48,10 +48,23 @@ struct DaemonStatus {
 
 #[derive(Serialize)]
 struct UserStatus<'a> {
+    id: i64,
     user: String,
     email: &'a Option<String>,
     state: UserState,
     last_success_at: BTreeMap<Stream, Option<Timestamp>>,
+}
+
+impl<'a> UserStatus<'a> {
+    fn new(user: &'a User) -> Self {
+        Self {
+            id: user.id,
+            user: user.handle(),
+            email: &user.email,
+            state: user.state,
+            last_success_at: BTreeMap::new(),
+        }
+    }
 }
 
 pub fn run(args: &Args, context: &Context) -> Result<Exit> {
@@ -64,13 +77,19 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     };
     let daemon = instance::running(&config.storage);
     let listed = context.json || args.all || users.len() <= MOST_USERS;
+    let mut statuses: Vec<_> = users.iter().filter(|_| listed).map(UserStatus::new).collect();
+    let streams = status::streams_visiting(&db, |id, stream, time| {
+        if let Ok(index) = statuses.binary_search_by_key(&id, |status| status.id) {
+            statuses[index].last_success_at.insert(stream, time);
+        }
+    })?;
     let status = Status {
         daemon: DaemonStatus {
             running: daemon.is_some(),
             pid: daemon.and_then(|daemon| daemon.pid),
         },
         user_counts: status::user_counts(&db)?,
-        streams: status::streams(&db)?,
+        streams,
         unavailable_items: status::failed_items(&db)?
             .iter()
             .filter(|item| item.2)
@@ -78,7 +97,7 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
             .sum(),
         next_runs: config.schedule.next_runs(Timestamp::now()).collect(),
         problems: problems::find(&config, &db, &users)?,
-        users: if listed { user_statuses(&db, &users)? } else { Vec::new() },
+        users: statuses,
     };
     if context.json {
         return output::json(&status);
@@ -86,22 +105,6 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     print_overview(&status)?;
     print_users(&status.users)?;
     print_problems(&status.problems, args.all)
-}
-
-fn user_statuses<'a>(db: &rusqlite::Connection, users: &'a [User]) -> Result<Vec<UserStatus<'a>>> {
-    let bare = |user: &'a User| UserStatus {
-        user: user.handle(),
-        email: &user.email,
-        state: user.state,
-        last_success_at: BTreeMap::new(),
-    };
-    let mut statuses: Vec<_> = users.iter().map(bare).collect();
-    for (id, stream, time) in status::last_successes(db)? {
-        if let Ok(index) = users.binary_search_by_key(&id, |user| user.id) {
-            statuses[index].last_success_at.insert(stream, time);
-        }
-    }
-    Ok(statuses)
 }
 
 fn print_overview(status: &Status) -> Result<Exit> {

@@ -58,16 +58,24 @@ pub fn user_counts(db: &Connection) -> Result<Vec<UserCount>> {
     })
 }
 
-/// Adds up in two plain scans, which is several times quicker than SQL's join, sort and group.
 pub fn streams(db: &Connection) -> Result<Vec<StreamHealth>> {
-    let active =
-        rows(db, "SELECT id, provider FROM users WHERE state = 'active' ORDER BY id", [], |row| {
-            <(i64, String)>::try_from(row)
-        })?;
+    streams_visiting(db, |_, _, _| ())
+}
+
+/// Also tells `visit` when each user's each stream was last complete. It adds up in two plain
+/// scans, which is several times quicker than SQL's join, sort and group.
+pub fn streams_visiting(
+    db: &Connection,
+    mut visit: impl FnMut(i64, Stream, Option<Timestamp>),
+) -> Result<Vec<StreamHealth>> {
+    let sql = "SELECT id, provider FROM users WHERE state = 'active'";
+    let mut active: Vec<(i64, String)> = rows(db, sql, [], |row| row.try_into())?;
+    active.sort_unstable();
     let mut all = BTreeMap::<(&str, Stream), StreamHealth>::new();
     rows(db, "SELECT user_id, stream, outcome, covered_until FROM sync_state", [], |row| {
         let (user, stream, outcome, success): (i64, Stream, Option<Outcome>, Option<Timestamp>) =
             row.try_into()?;
+        visit(user, stream, success);
         if let Ok(index) = active.binary_search_by_key(&user, |(id, _)| *id) {
             all.entry((&active[index].1, stream)).or_default().add(outcome, success);
         }
@@ -79,11 +87,6 @@ pub fn streams(db: &Connection) -> Result<Vec<StreamHealth>> {
         ..health
     };
     Ok(all.into_iter().map(named).collect())
-}
-
-/// When each user's each stream was last complete.
-pub fn last_successes(db: &Connection) -> Result<Vec<(i64, Stream, Option<Timestamp>)>> {
-    rows(db, "SELECT user_id, stream, covered_until FROM sync_state", [], |row| row.try_into())
 }
 
 /// Active users' failed and switched-off streams, then their failed items.
