@@ -219,19 +219,19 @@ pub fn scale() -> Result<()> {
 }
 
 pub fn idle() -> Result<()> {
-    let site = Site::imported(Load { users: 1000, each: (2, 20, 1), latency_ms: 0, ..STANDARD })?;
+    let site = Site::imported(Load { users: 1000, each: (1, 20, 1), latency_ms: 0, ..STANDARD })?;
     let mut daemon = site.daemon()?;
     daemon.read_until("pass_finished")?;
     let rest = |daemon: &Daemon, when: &str| {
         // Long enough for idle connections to close.
         sleep(Duration::from_secs(65));
         let (process, before) = (&daemon.process, daemon.process.cpu_seconds()?);
-        sleep(Duration::from_secs(60));
+        sleep(Duration::from_secs(30));
         println!(
             "{when}: {:.1} MiB, {:.2}% of a core, {} descriptors, a WAL of {} bytes, {} rows in \
              sync_runs",
             process.memory_mib("VmRSS")?,
-            (process.cpu_seconds()? - before) / 0.6,
+            (process.cpu_seconds()? - before) / 0.3,
             process.descriptors()?,
             site.path("data/meetings.db-wal").metadata()?.len(),
             site.count("sync_runs")?

@@ -59,7 +59,7 @@ impl Store {
         // `shrink_log` empties it afterwards.
         db.execute_batch(
             "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY; PRAGMA foreign_keys = OFF;
-             PRAGMA cache_size = -3000; PRAGMA wal_autocheckpoint = 2000;
+             PRAGMA cache_size = -2000; PRAGMA wal_autocheckpoint = 2000;
              PRAGMA journal_size_limit = 33554432;",
         )?;
         let (sender, receiver) = mpsc::channel(QUEUE);

@@ -88,7 +88,7 @@ impl Vault {
         let mut db = FORMAT.open(&config.storage.tokens_db())?;
         db.execute_batch(
             "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA \
-            wal_autocheckpoint = 200;",
+            wal_autocheckpoint = 200; PRAGMA cache_size = -300;",
         )?;
         let key_file = prefer_credential(&config.tokens.key_file);
         // The write lock keeps two first runs from each making a key.
