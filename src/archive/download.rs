@@ -47,6 +47,12 @@ pub struct Download<'a> {
 impl Download<'_> {
     /// Returns the size and SHA-256 of the file, now at `target`.
     pub async fn run(&self, target: &Path) -> Result<(u64, String)> {
+        // Only a whole file has this name. A crash or a restore has lost the record of it.
+        if target.symlink_metadata().is_ok_and(|found| found.is_file()) {
+            let kept = File::open(target)?;
+            let size = kept.metadata()?.len();
+            return Ok((size, tokio::task::spawn_blocking(|| hash(kept)).await??));
+        }
         let mut out = tokio::fs::File::from_std(files::open_or_create(&self.partial, 0o640)?);
         let fetched = self.fetch(&mut out).await;
         let out = out.into_std().await;

@@ -19,8 +19,8 @@ use crate::provider::Clients;
 use crate::store::failures::{self, Failure};
 use crate::store::recording_files::{self, StoredFile};
 use crate::store::users;
-use crate::support::files;
 use crate::support::lock::Lock;
+use crate::support::{files, fingerprint};
 use crate::sync::Engine;
 use download::Download;
 
@@ -145,8 +145,8 @@ async fn archive_one(
         provider: &*provider,
         session: &session,
         file: &file,
-        // Named by the id alone, so that it is resumed even if the title changes.
-        partial: root.join(format!("{folder}/{file_id}.part")),
+        // Named without the title, so that it is resumed even if that changes.
+        partial: root.join(format!("{folder}/{}.part", tag(&file))),
         min_free: engine.config().archive.min_free,
         progress,
     };
@@ -176,7 +176,12 @@ async fn archive_one(
     Ok(Some(size))
 }
 
-/// Letters and digits only, whatever the title holds; the row's id makes it unique.
+/// Tells a user's files apart. Unlike the row's id, it outlives `meetings.db`.
+fn tag(file: &StoredFile) -> String {
+    fingerprint(format!("{}\n{}", file.recording, file.source_id))
+}
+
+/// Letters and digits only, whatever the title holds.
 fn file_name(file: &StoredFile) -> String {
     let mut title = String::new();
     for word in file
@@ -197,7 +202,7 @@ fn file_name(file: &StoredFile) -> String {
     };
     format!(
         "{date}{title}-{}.{}",
-        file.id,
+        tag(file),
         file.extension.as_deref().filter(plain).unwrap_or("bin")
     )
 }

@@ -18,6 +18,7 @@ use source::Source;
 pub use values::{date_or_time, duration, is_loopback, provider_url, timezone};
 
 use crate::model::{Timestamp, User};
+use crate::support::fingerprint;
 
 pub const EXAMPLE: &str = include_str!("../../config.example.toml");
 pub const BLUEJEANS_API: &str = "https://api.bluejeans.com";
@@ -217,9 +218,13 @@ impl Storage {
 }
 
 impl Archive {
-    /// The directory, within the archive, of one user's files.
+    /// The directory, within the archive, of one user's files. It is named by the provider's id,
+    /// since a row's id can go to someone else when `meetings.db` is restored or rebuilt.
     pub fn folder_of(user: &User) -> String {
-        format!("{}-{}", user.provider, user.id)
+        let id = &user.source_id;
+        let plain = id.len() <= 64
+            && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        format!("{}-{}", user.provider, if plain { id.clone() } else { fingerprint(id) })
     }
 }
 

@@ -93,7 +93,9 @@ impl Scheduler {
             tokio::select! {
                 () = self.alarm.rang.notified() => {}
                 () = tokio::time::sleep(self.pulse.tick) => {}
-                () = self.wake.notify.notified() => self.plan_wanted = true,
+                () = self.wake.notify.notified() => {
+                    (self.plan_wanted, self.archive_wanted) = (true, true);
+                }
                 () = self.engine.keeper.changed.notified() => self.plan_wanted = true,
                 Some(ended) = self.passes.join_next_with_id() => {
                     let id = ended.map_or_else(|panic| panic.id(), |(id, ())| id);

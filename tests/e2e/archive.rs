@@ -146,3 +146,42 @@ fn hanging_downloads_do_not_hold_up_the_sync() {
     daemon.sync_now();
     rig.assert_mirrored();
 }
+
+#[test]
+fn the_archive_keeps_its_owners_when_the_tables_are_rebuilt_with_other_ids() {
+    let rig = archiving(spec(BlueJeans));
+    rig.ok("recordings archive");
+    let (before, id) = (rig.files("archive"), rig.world().users[0].id.clone());
+    let others = format!(
+        "SELECT local_path FROM recording_files f JOIN recordings r ON r.id = f.recording_id
+         JOIN users u ON u.id = r.user_id WHERE u.source_id != '{id}' ORDER BY 1"
+    );
+    let (kept, order) = (rig.rows(&others), rig.rows("SELECT source_id FROM users ORDER BY id"));
+    rig.lose("meetings.db");
+    // Any command that opens the store makes a new file. In it, the two users swap ids.
+    rig.exits(2, "users pause nobody");
+    rig.edit(&format!(
+        "INSERT INTO users (provider, source_id, first_seen_at, updated_at)
+         VALUES ('bluejeans', '{}', '2026-01-01T00:00:00Z', '2026-01-01T00:00:00Z')",
+        order[1]
+    ));
+    rig.import();
+    rig.sync();
+    assert!(rig.requests(|| rig.ok("recordings archive")).is_empty());
+    assert_archived(&rig);
+    assert!(rig.files("archive") == before);
+
+    rig.ok(&format!("users remove --purge bluejeans:{id}"));
+    let left: Vec<_> = rig.files("archive").into_iter().map(|(path, _)| path).collect();
+    assert_eq!(left, kept.iter().map(|path| rig.path("archive").join(path)).collect::<Vec<_>>());
+}
+
+#[test]
+fn a_reload_that_sets_the_directory_starts_the_downloads() {
+    let rig = Rig::imported(solo(BlueJeans, 0, 1, 1));
+    let daemon = rig.settled_daemon();
+    rig.set("archive.dir", "archive");
+    daemon.signal(rustix::process::Signal::HUP);
+    daemon.wait_for("archive_finished", 1);
+    assert_archived(&rig);
+}

@@ -248,6 +248,13 @@ impl Rig {
         self.writer("meetings.db").execute_batch(sql).unwrap();
     }
 
+    /// Deletes a database under `data/`, with its side files.
+    pub fn lose(&self, file: &str) {
+        for suffix in ["", "-wal", "-shm"] {
+            std::fs::remove_file(self.path(&format!("data/{file}{suffix}"))).unwrap();
+        }
+    }
+
     /// Makes every token due, as if its hour had passed.
     pub fn age_tokens(&self) {
         self.writer("private/tokens.db")
