@@ -22,7 +22,7 @@ GROUP BY h.user_id, substr(h.started_at, 1, 10), u.provider, u.email;
 CREATE VIEW attendance AS
 -- One row for each person in each meeting, with overlapping connections counted once.
 -- A person is an e-mail address; for a guest, a name.
-SELECT h.id AS meeting_id, h.user_id, u.email AS host_email, h.title, h.started_at,
+SELECT h.id AS meeting_id, h.user_id, u.provider, u.email AS host_email, h.title, h.started_at,
        max(p.name) AS name, lower(p.email) AS email, count(*) AS connections,
        min(p.joined_at) AS first_joined_at, max(p.left_at) AS last_left_at,
        sum(p.counted_seconds) AS attended_seconds, max(p.is_moderator) AS is_moderator
@@ -30,7 +30,7 @@ FROM meeting_history h
 JOIN users u ON u.id = h.user_id
 JOIN participants p ON p.meeting_id = h.id
 WHERE NOT p.in_waiting_room
-GROUP BY h.user_id, h.started_at, u.email, h.id, lower(p.email),
+GROUP BY h.user_id, h.started_at, u.email, h.id, u.provider, lower(p.email),
          CASE WHEN p.email IS NULL THEN coalesce(p.name, p.id) END;
 
 CREATE VIEW planned_vs_held AS
@@ -38,8 +38,8 @@ CREATE VIEW planned_vs_held AS
 -- where history does not cover it. Its meeting is the longest one under the same number that
 -- overlaps it and began at most an hour early (15 minutes in the personal room, where another
 -- meeting may be running over), or else one that ran through its middle.
-SELECT occurrence_id, scheduled_meeting_id, user_id, host_email, title, starts_at, ends_at,
-       meeting_id,
+SELECT occurrence_id, scheduled_meeting_id, user_id, provider, host_email, title, starts_at,
+       ends_at, meeting_id,
        CASE
            WHEN meeting_id IS NOT NULL THEN 'held'
            WHEN starts_at > strftime('%Y-%m-%dT%H:%M:%SZ', 'now') THEN 'upcoming'
@@ -56,8 +56,8 @@ SELECT occurrence_id, scheduled_meeting_id, user_id, host_email, title, starts_a
            ELSE 'unknown'
        END AS outcome
 FROM (
-    SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.email AS host_email,
-           s.title, o.starts_at, o.ends_at, s.deleted_at, s.rrule,
+    SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.provider,
+           u.email AS host_email, s.title, o.starts_at, o.ends_at, s.deleted_at, s.rrule,
            coalesce(o.ends_at, o.starts_at) AS until,
            coalesce(
                (SELECT h.id FROM meeting_history h
@@ -82,8 +82,8 @@ FROM (
 CREATE VIEW absent_invitees AS
 -- Invitees whose address is not among those who came to a meeting that was held. Any of
 -- the meeting's guests, who have no address, could be one of them.
-SELECT v.occurrence_id, v.scheduled_meeting_id, v.meeting_id, v.user_id, v.host_email, v.title,
-       v.starts_at, i.email,
+SELECT v.occurrence_id, v.scheduled_meeting_id, v.meeting_id, v.user_id, v.provider, v.host_email,
+       v.title, v.starts_at, i.email,
        (SELECT count(DISTINCT coalesce(p.name, p.id)) FROM participants p
         WHERE p.meeting_id = v.meeting_id AND p.email IS NULL AND NOT p.in_waiting_room) AS guests
 FROM planned_vs_held v
@@ -100,7 +100,7 @@ WHERE v.starts_at <= strftime('%Y-%m-%dT%H:%M:%SZ', 'now', '+15 minutes')
 CREATE VIEW recording_links AS
 -- Each recording with its best file: the first video that has a link. link_valid is 1, 0,
 -- or NULL for a link that does not state its expiry.
-SELECT r.id AS recording_id, r.user_id, u.email AS host_email, r.meeting_id, r.title,
+SELECT r.id AS recording_id, r.user_id, u.provider, u.email AS host_email, r.meeting_id, r.title,
        r.recorded_at, r.size_bytes, r.status, r.deleted_at,
        (SELECT count(*) FROM recording_files WHERE recording_id = r.id AND deleted_at IS NULL) AS files,
        f.id AS file_id, f.download_url, f.link_needs_token, f.browser_url, f.link_expires_at,
