@@ -198,3 +198,29 @@ fn an_application_is_registered_and_its_secret_regenerated() {
         assert_ne!(rig.read("secret").trim(), first.client_secret);
     }
 }
+
+#[test]
+fn an_update_warns_of_what_may_not_have_been_meant() {
+    let (rig, user) = parisian();
+    let line = "meetings create --title T --start '2030-07-01 09:00' --timezone Asia/Tokyo";
+    let id = text(&rig.json(&format!("{line} {user}"))["source_id"]);
+    let update = |flags| rig.exits(0, &format!("meetings update {id} {flags} {user}"));
+    assert_has(&update("--start '2030-07-02 09:00'"), "with --timezone Asia/Tokyo");
+    assert_has(&update("--uninvite nobody@example.com"), "nobody@example.com was not invited");
+    assert!(!update("--start 2030-07-02T09:00:00Z").contains("warning"));
+}
+
+#[test]
+fn dial_in_numbers_are_chosen_by_a_countrys_code_or_name() {
+    let (rig, user) = parisian();
+    let id = rig.world().users[0].meetings[0].id;
+    let countries = |flag| {
+        let reply = rig.json(&format!("meetings dial-in {id} {flag} {user}"));
+        let numbers = reply["numbers"].as_array().unwrap();
+        numbers.iter().map(|number| text(&number["country"])).collect::<Vec<_>>()
+    };
+    assert_eq!(countries(""), ["United States", "United Kingdom"]);
+    assert_eq!(countries("--country gb"), ["United Kingdom"]);
+    assert_eq!(countries("--country 'United States'"), ["United States"]);
+    assert!(countries("--country zz").is_empty());
+}

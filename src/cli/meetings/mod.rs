@@ -68,7 +68,7 @@ pub enum Command {
     DialIn {
         #[command(flatten)]
         which: Which,
-        /// Only the numbers for this country
+        /// Only the numbers for this country: its name, or a code such as GB
         #[arg(long)]
         country: Option<String>,
         #[command(flatten)]

@@ -61,6 +61,19 @@ impl Fields {
         self.start.as_deref().map(|text| when::start(text, self.zone(live))).transpose()
     }
 
+    /// A local time is read in the user's zone, though its writer may have meant the meeting's.
+    fn warn_of_other_zone(&self, live: &Live, meeting: &ScheduledMeeting) {
+        let own = meeting.timezone.as_deref().and_then(|name| name.parse::<Tz>().ok());
+        if let (Some(text), Some(used), Some(own)) = (&self.start, self.zone(live), own)
+            && when::start(text, Some(used)).ok() != when::start(text, Some(own)).ok()
+        {
+            output::note(format_args!(
+                "warning: --start was read in {used}, but the meeting's zone is {own}; if you \
+                 meant that, repeat the command with --timezone {own}"
+            ));
+        }
+    }
+
     /// `invitees` and those to invite, each once.
     fn invited(&self, mut invitees: Vec<String>) -> Vec<String> {
         for email in &self.invite {
@@ -110,9 +123,13 @@ pub async fn update(
     };
     if !fields.invite.is_empty() || !uninvite.is_empty() {
         let mut invitees = client.meeting(&live.session, id).await?.invitees;
-        invitees.retain(|email| {
-            !uninvite.iter().any(|unwanted| unwanted.trim().eq_ignore_ascii_case(email))
-        });
+        for unwanted in uninvite {
+            let before = invitees.len();
+            invitees.retain(|email| !email.eq_ignore_ascii_case(unwanted.trim()));
+            if invitees.len() == before {
+                output::note(format_args!("warning: {unwanted} was not invited"));
+            }
+        }
         changes.invitees = Some(fields.invited(invitees));
     }
     if changes == MeetingChanges::default() {
@@ -122,6 +139,7 @@ pub async fn update(
     }
     let updated =
         client.update_meeting(&live.session, id, &changes).await.map_err(unknown_outcome)?;
+    fields.warn_of_other_zone(live, &updated);
     store_and_print(live, updated, fields.show, json).await
 }
 

@@ -206,7 +206,7 @@ impl Client {
         .await
     }
 
-    /// A meeting's dial-in numbers: those for `country`, or all of them.
+    /// A meeting's dial-in numbers: those for `country`, a name or a two-letter code, or all.
     pub async fn dial_in(
         &self,
         session: &Session,
@@ -214,8 +214,12 @@ impl Client {
         country: Option<&str>,
     ) -> Result<DialIn> {
         // The description requires an address and a country even when neither is to be used.
-        let mode = if country.is_some() { "allowGeoLocation" } else { "all" };
-        let query = [("ip", "0.0.0.0"), ("country", country.unwrap_or("US")), (mode, "true")];
+        // Its country only guides a guess at where the caller is, so the choice is made here.
+        let query = [("ip", "0.0.0.0"), ("country", "US"), ("all", "true")];
+        let is_wanted = |entry: &Json| {
+            let mut names = ["country", "countryName"].into_iter().filter_map(|key| entry.str(key));
+            country.is_none_or(|wanted| names.any(|name| name.eq_ignore_ascii_case(wanted.trim())))
+        };
         let number = |entry: Json| PhoneNumber {
             number: entry.text("number"),
             country: entry.text("countryName").or_else(|| entry.text("country")),
@@ -227,7 +231,7 @@ impl Client {
                 meeting_number: reply.id("meetingId"),
                 requires_passcode: reply.flag("useAttendeePasscode"),
                 moderator_passcode: reply.text("moderatorPasscode").map(Into::into),
-                numbers: reply.list("numbers")?.map(number).collect(),
+                numbers: reply.list("numbers")?.filter(is_wanted).map(number).collect(),
             })
         };
         self.get(
