@@ -37,15 +37,22 @@ pub async fn backup(dir: &Path, context: &Context) -> Result<Exit> {
         )));
     }
     let _lock = lock_key(&config).await?;
-    store::create_directories(&target)?;
-    store::FORMAT.copy(&meetings, &target.meetings_db()).context("cannot copy meetings.db")?;
-    // The tokens go last, since they are what goes stale.
-    tokens::FORMAT.copy(&grants, &target.tokens_db()).context("cannot copy tokens.db")?;
     let key = &config.tokens.key_file;
     let key_copy =
         key.strip_prefix(config.storage.private()).ok().map(|name| target.private().join(name));
+    if key_copy.is_some() {
+        Vault::check(&config)?;
+    }
+    store::create_directories(&target)
+        .with_context(|| format!("cannot create {}; name another directory", dir.display()))?;
+    store::FORMAT.copy(&meetings, &target.meetings_db()).context("cannot copy meetings.db")?;
+    // The tokens go last, since they are what goes stale.
+    tokens::FORMAT.copy(&grants, &target.tokens_db()).context("cannot copy tokens.db")?;
+
     if let Some(copy) = &key_copy {
-        files::replace(copy, &std::fs::read(key)?, 0o600).context("cannot copy the key")?;
+        std::fs::read(key)
+            .and_then(|bytes| files::replace(copy, &bytes, 0o600))
+            .with_context(|| format!("cannot copy the key {}", key.display()))?;
     }
     if context.json {
         return output::json(&json!({"dir": dir, "includes_key": key_copy.is_some()}));

@@ -196,7 +196,7 @@ async fn credentials(provider: &dyn Provider, context: Option<&Context>) -> Resu
             Ok(Verdict::Fine("the client id and secret were accepted".into()))
         }
         ErrorKind::TokenRequestRejected => {
-            Ok(Verdict::Fine("reachable; the first consent or import will prove the secret".into()))
+            Ok(Verdict::Fine("reachable; only a real grant can prove the secret".into()))
         }
         ErrorKind::ClientRejected => {
             bail!("{error}; check {name}.client_id and {name}.client_secret")

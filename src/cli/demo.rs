@@ -60,15 +60,20 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     };
     let sandbox = Sandbox::start(spec)?;
     sandbox.world().options.keep_log = false;
-    let settings = format!(
-        "{MARK}\n[storage]\ndir = \".\"\n\n[http]\nlisten = \"127.0.0.1:0\"\n\n{}",
-        sandbox::provider_sections(&sandbox, 1000)
-    );
-    files::replace(&path, settings.as_bytes(), 0o600)?;
+    let write_config = |http: &str| {
+        let settings = format!(
+            "{MARK}\n[storage]\ndir = \".\"\n\n[http]\nlisten = \"127.0.0.1:0\"\n{http}\n{}",
+            sandbox::provider_sections(&sandbox, 1000)
+        );
+        files::replace(&path, settings.as_bytes(), 0o600)
+    };
+    write_config("")?;
 
     let mut daemon = Daemon::start(Config::load_file(&path)?).await?;
     let engine = daemon.engine.clone();
     let config = engine.config();
+    // Other commands print links to the port that the daemon was given.
+    write_config(&format!("public_url = \"{}\"\n", config.http.public_url))?;
     let tour = async {
         let people: Vec<_> = sandbox
             .world()

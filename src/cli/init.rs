@@ -13,9 +13,9 @@ use crate::support::files;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The provider that the credentials are for
-    #[arg(long, value_parser = Providers::KNOWN, default_value = Providers::KNOWN[0])]
-    provider: String,
+    /// The provider that the credentials are for [default: bluejeans]
+    #[arg(long, value_parser = Providers::KNOWN)]
+    provider: Option<String>,
     /// The application's client id
     #[arg(long)]
     client_id: Option<String>,
@@ -38,14 +38,15 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
             path.display()
         )));
     }
+    let provider = args.provider.as_deref().unwrap_or(Providers::KNOWN[0]);
     let mut text = config::EXAMPLE.to_owned();
     if let Some(id) = &args.client_id {
-        set(&mut text, &args.provider, "client_id", id.as_str());
+        set(&mut text, provider, "client_id", id.as_str());
     }
     if let Some(file) = &args.client_secret_file {
         set(
             &mut text,
-            &args.provider,
+            provider,
             "client_secret_file",
             std::path::absolute(file)?.display().to_string(),
         );
@@ -71,13 +72,18 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
         "Wrote {}. Register this redirect URL with your provider's application:",
         path.display()
     ))?;
-    for (name, url) in redirects {
+    for (name, url) in
+        redirects.iter().filter(|(name, _)| args.provider.is_none() || *name == provider)
+    {
         output::line(format_args!("  {name:<10} {url}"))?;
     }
-    let first = if Providers::new(&config).is_ok() {
-        ""
-    } else {
-        "put the application's client_id and client_secret in that file, then "
+    let first = match (&args.client_id, &args.client_secret_file) {
+        _ if Providers::new(&config).is_ok() => String::new(),
+        (Some(_), Some(file)) => format!("save the client secret in {}, then ", file.display()),
+        _ => format!(
+            "put the application's client_id and client_secret in {}, then ",
+            path.display()
+        ),
     };
     output::line(format_args!("Next: {first}run `meetsync check` and `meetsync run`."))
 }

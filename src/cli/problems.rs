@@ -1,20 +1,24 @@
 //! Everything that needs an operator's attention, each with what to do about it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
 
 use anyhow::Result;
 use rusqlite::Connection;
+use rustix::fs::Access;
+use rustix::io::Errno;
 use serde::Serialize;
 
 use crate::config::Config;
+use crate::daemon::instance;
 use crate::model::{Outcome, Stream, Timestamp, User, UserState};
 use crate::store::status;
-use crate::tokens;
+use crate::tokens::{self, Vault};
 
 #[derive(Serialize)]
 pub struct Problem {
     pub kind: &'static str,
-    /// `provider:id`; absent for a grant whose owner is not known yet.
+    /// `provider:id`; absent for a problem that is no one user's.
     pub user: Option<String>,
     pub email: Option<String>,
     pub stream: Option<Stream>,
@@ -28,23 +32,91 @@ impl Problem {
         let (email, user) = (user.email.clone(), Some(user.handle()));
         Self { kind, user, email, stream: None, error: None, retry_at: None, fix: fix.into() }
     }
+
+    fn general(kind: &'static str, fix: &str, error: String) -> Self {
+        let (fix, error) = (fix.into(), Some(error));
+        Self { kind, user: None, email: None, stream: None, error, retry_at: None, fix }
+    }
 }
 
-/// Gravest first.
-pub fn find(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Problem>> {
-    // Readers may not open tokens.db. They get the rest.
-    let grants = tokens::FORMAT
-        .open_read_only(&config.storage.tokens_db())
-        .and_then(|db| Ok(tokens::troubles(&db)?));
-    let grants = grants.unwrap_or_default();
-    let grants: HashMap<_, _> = grants
+/// What `tokens.db` says without its key.
+#[derive(Default)]
+struct Grants {
+    owners: Vec<(i64, String, Option<String>)>,
+    troubles: Vec<tokens::Trouble>,
+}
+
+/// False for a reader, who gets only what `meetings.db` shows.
+pub fn may_see_grants(config: &Config) -> bool {
+    !is_forbidden(&config.storage.private())
+}
+
+fn is_forbidden(path: &Path) -> bool {
+    rustix::fs::access(path, Access::READ_OK) == Err(Errno::ACCESS)
+}
+
+/// Gravest first. `everyone` says that `users` is the whole table.
+pub fn find(
+    config: &Config,
+    db: &Connection,
+    users: &[User],
+    everyone: bool,
+) -> Result<Vec<Problem>> {
+    let mut problems = Vec::new();
+    let grants = may_see_grants(config).then(|| read_grants(config)).transpose();
+    let grants = grants.unwrap_or_else(|error| {
+        let fix = "no token can be rotated; `meetsync check` tests the file";
+        problems.push(Problem::general("tokens_unusable", fix, format!("{error:#}")));
+        None
+    });
+    problems.extend(grants.as_ref().and_then(|_| of_key(config)));
+    problems.extend(of_grants(config, users, grants.as_ref(), everyone));
+    problems.extend(of_streams(config, db, users)?);
+    Ok(problems)
+}
+
+fn read_grants(config: &Config) -> Result<Grants> {
+    let Some(db) = tokens::FORMAT.peek(&config.storage.tokens_db())? else {
+        return Ok(Grants::default());
+    };
+    Ok(Grants { owners: tokens::owners(&db)?, troubles: tokens::troubles(&db)? })
+}
+
+fn of_key(config: &Config) -> Option<Problem> {
+    // A key that systemd passes to the daemon may well be out of our reach.
+    let passed = instance::running(&config.storage).is_some_and(|daemon| daemon.key_is_credential);
+    if passed || is_forbidden(&config.tokens.key_file) {
+        return None;
+    }
+    let error = Vault::check(config).err()?;
+    let fix = "meetsync cannot start without its key, so put it back";
+    Some(Problem::general("key_unusable", fix, format!("{error:#}")))
+}
+
+fn of_grants(
+    config: &Config,
+    users: &[User],
+    grants: Option<&Grants>,
+    everyone: bool,
+) -> Vec<Problem> {
+    let troubles: HashMap<_, _> = grants
         .iter()
+        .flat_map(|grants| &grants.troubles)
         .map(|grant| ((grant.provider.as_str(), grant.source_id.as_deref()), grant))
         .collect();
+    let mut unclaimed: HashSet<_> = grants
+        .iter()
+        .flat_map(|grants| &grants.owners)
+        .filter_map(|(_, provider, owner)| Some((provider, owner.as_ref()?)))
+        .collect();
     let mut problems = Vec::new();
-    for user in users.iter().filter(|user| user.state != UserState::Removed) {
-        let (provider, grant) =
-            (&user.provider, grants.get(&(user.provider.as_str(), Some(user.source_id.as_str()))));
+    for user in users {
+        let provider = &user.provider;
+        let lost = !unclaimed.remove(&(provider, &user.source_id)) && grants.is_some();
+        if user.state == UserState::Removed {
+            continue;
+        }
+        let grant = troubles.get(&(provider.as_str(), Some(user.source_id.as_str())));
         let problem = if !config.has_provider(provider) {
             Problem::of(
                 user,
@@ -53,7 +125,8 @@ pub fn find(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Prob
                     "set {provider}.client_id, or remove the user; their token is not being rotated"
                 ),
             )
-        } else if user.state == UserState::NeedsConsent
+        } else if lost
+            || user.state == UserState::NeedsConsent
             || grant.is_some_and(|grant| grant.dead_since.is_some())
         {
             let mut fix = format!("send them {}", config.http.connect_url(provider));
@@ -76,12 +149,20 @@ pub fn find(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Prob
             continue;
         };
         let retry_at = grant.and_then(|grant| Timestamp::from_unix(grant.due_at / 1000));
-        problems.push(Problem {
-            error: grant.map(|grant| grant.failure.clone()),
-            retry_at,
-            ..problem
-        });
+        let error = grant.map(|grant| grant.failure.clone());
+        let error = error.or_else(|| lost.then(|| "tokens.db holds no grant of theirs".into()));
+        problems.push(Problem { error, retry_at, ..problem });
     }
+    if everyone && !unclaimed.is_empty() {
+        let fix = "restore meetings.db, or let `meetsync sync` rebuild their rows";
+        let error = format!("{} grant(s) have no user in meetings.db", unclaimed.len());
+        problems.insert(0, Problem::general("users_missing", fix, error));
+    }
+    problems
+}
+
+fn of_streams(config: &Config, db: &Connection, users: &[User]) -> Result<Vec<Problem>> {
+    let mut problems = Vec::new();
     for trouble in status::troubles(db)? {
         let Ok(index) = users.binary_search_by_key(&trouble.user_id, |user| user.id) else {
             continue;

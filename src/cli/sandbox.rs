@@ -94,8 +94,17 @@ pub async fn run(args: Args) -> Result<Exit> {
         "Serving made-up data at {}, with the config above. Ctrl-C stops it.",
         sandbox.url()
     ));
+    if let Some(administrator) = administrator(&sandbox) {
+        output::note(format_args!("For `meetsync app`: {administrator}"));
+    }
     signals.next().await;
     Ok(Exit::Done)
+}
+
+fn administrator(sandbox: &Sandbox) -> Option<String> {
+    let world = sandbox.world();
+    let user = world.users.iter().find(|user| user.kind == Kind::BlueJeans)?;
+    Some(format!("--user-id {}, and MEETSYNC_ADMIN_TOKEN={}", user.id, world.admin_token))
 }
 
 pub fn provider_sections(sandbox: &Sandbox, rate: u32) -> String {

@@ -36,6 +36,8 @@ struct Status<'a> {
     /// Past meetings that the provider no longer serves.
     unavailable_items: i64,
     next_runs: BTreeMap<&'static str, Timestamp>,
+    /// False for a reader, whose `problems` lack those that only `tokens.db` shows.
+    grants_checked: bool,
     problems: Vec<Problem>,
     users: Vec<UserStatus<'a>>,
 }
@@ -96,7 +98,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
             .map(|item| item.3)
             .sum(),
         next_runs: config.schedule.next_runs(Timestamp::now()).collect(),
-        problems: problems::find(&config, &db, &users)?,
+        grants_checked: problems::may_see_grants(&config),
+        problems: problems::find(&config, &db, &users, args.user.is_none())?,
         users: statuses,
     };
     if context.json {
@@ -104,7 +107,14 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     }
     print_overview(&status)?;
     print_users(&status.users)?;
-    print_problems(&status.problems, args.all)
+    print_problems(&status.problems, args.all)?;
+    match (status.grants_checked, status.problems.is_empty()) {
+        (false, _) => {
+            output::document("\nThe grants were not checked; run this with sudo for that.")
+        }
+        (true, true) => output::document("\nNo problems."),
+        (true, false) => Ok(Exit::Done),
+    }
 }
 
 fn print_overview(status: &Status) -> Result<Exit> {
@@ -172,7 +182,7 @@ fn print_users(users: &[UserStatus]) -> Result<Exit> {
 }
 
 /// Grouped by what to do, so that an outage is one paragraph.
-fn print_problems(problems: &[Problem], all: bool) -> Result<Exit> {
+fn print_problems(problems: &[Problem], all: bool) -> Result<()> {
     let mut groups: Vec<Vec<&Problem>> = Vec::new();
     for problem in problems {
         match groups.iter_mut().find(|group| group[0].fix == problem.fix) {
@@ -196,5 +206,5 @@ fn print_problems(problems: &[Problem], all: bool) -> Result<Exit> {
             line(format_args!("  and {} more; --all lists them", group.len() - shown))?;
         }
     }
-    if groups.is_empty() { output::document("\nNo problems.") } else { Ok(Exit::Done) }
+    Ok(())
 }

@@ -122,10 +122,10 @@ async fn remove(name: &str, purge: bool, context: &Context) -> Result<Exit> {
             &json!({"user": user.handle(), "purged": removal.purged, "warnings": removal.warnings}),
         )?;
     } else {
-        let rows = if removal.purged {
-            "their data is erased"
-        } else {
-            "their rows stay (--purge erases them)"
+        let rows = match (removal.purged, removal.warnings.is_empty()) {
+            (true, true) => "their data is erased",
+            (true, false) => "their data is erased, except as warned above",
+            (false, _) => "their rows stay (--purge erases them)",
         };
         output::line(format_args!("{} is removed, and {rows}.", user.label()))?;
     }

@@ -18,20 +18,22 @@ pub struct Source {
     known: Vec<String>,
 }
 
-/// The `MEETSYNC_SECTION__KEY` variables.
+/// The `MEETSYNC_` variables. Those named `MEETSYNC_SECTION__KEY` are settings.
 pub fn environment() -> HashMap<String, String> {
     std::env::vars_os()
         .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)))
-        .filter(|(name, _)| name.starts_with("MEETSYNC_") && name.contains("__"))
+        .filter(|(name, _)| name.starts_with("MEETSYNC_"))
         .collect()
 }
 
 impl Source {
     pub fn open(file: Option<&Path>, environment: HashMap<String, String>) -> Result<Self> {
+        let mut settings = environment.clone();
+        settings.retain(|name, _| name.contains("__"));
         let overrides = Environment::with_prefix("MEETSYNC")
             .prefix_separator("_")
             .separator("__")
-            .source(Some(environment.clone()));
+            .source(Some(settings));
         let contents = file.map(read_toml).transpose()?.unwrap_or_default();
         let merged = config::Config::builder()
             .add_source(File::from_str(&contents, FileFormat::Toml))
@@ -105,6 +107,14 @@ impl Source {
 
     /// Call after every key has been asked for.
     pub fn refuse_unknown_keys(&self) -> Result<()> {
+        for meant in self.known_keys().map(variable) {
+            let slip = meant.replace("__", "_");
+            if self.environment.contains_key(&slip) {
+                return Err(UsageError(format!(
+                    "{slip} sets nothing; did you mean {meant}, with two underscores?"
+                )));
+            }
+        }
         let Some(key) = self.values.keys().next() else {
             return Ok(());
         };

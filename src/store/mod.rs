@@ -15,7 +15,7 @@ mod upsert;
 pub mod users;
 mod writer;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use rusqlite::Connection;
 
 pub use writer::Store;
@@ -35,15 +35,9 @@ pub const FORMAT: Format = Format {
 /// The longest error text that is stored.
 const ERROR_LIMIT: usize = 500;
 
-pub fn create_directories(storage: &Storage) -> Result<()> {
-    files::create_dir(&storage.dir, 0o750)
-        .and_then(|()| files::create_dir(&storage.private(), 0o700))
-        .with_context(|| {
-            format!(
-                "cannot create {}; check storage.dir and who owns it",
-                storage.private().display()
-            )
-        })
+pub fn create_directories(storage: &Storage) -> std::io::Result<()> {
+    files::create_dir(&storage.dir, 0o750)?;
+    files::create_dir(&storage.private(), 0o700)
 }
 
 pub fn open_read_only(storage: &Storage) -> Result<Connection> {

@@ -8,6 +8,8 @@ use anyhow::{Context, Result, bail};
 use rusqlite::backup::{Backup, StepResult};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, DEFAULT_NAME, ErrorCode, FileControl, OpenFlags, TransactionBehavior};
+use rustix::fs::Access;
+use rustix::io::Errno;
 
 use super::files;
 
@@ -54,7 +56,10 @@ impl Format {
             let db = connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
             Ok((self.version(&db)? > 0).then_some(db))
         };
-        open().with_context(|| format!("cannot open {}", path.display()))
+        open().map_err(|error| {
+            let fix = fix_for_reader(path, &error);
+            error.context(format!("cannot open {}{fix}", path.display()))
+        })
     }
 
     /// Writes one consistent snapshot of `db` to `target`, as a single file.
@@ -114,6 +119,17 @@ impl Format {
             bail!("it is not a meetsync database; move it away or change storage.dir");
         }
         Ok(version as usize)
+    }
+}
+
+fn fix_for_reader(path: &Path, error: &anyhow::Error) -> &'static str {
+    let code = error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code);
+    if rustix::fs::access(path, Access::READ_OK) == Err(Errno::ACCESS) {
+        " (use sudo, or join the group that may read it)"
+    } else if matches!(code, Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)) {
+        " (a reader needs its -wal and -shm files, which the daemon or `meetsync sync` puts back)"
+    } else {
+        ""
     }
 }
 

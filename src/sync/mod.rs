@@ -61,7 +61,10 @@ impl Engine {
         let providers = Providers::new(config)?;
         store::FORMAT.peek(&config.storage.meetings_db())?;
         Vault::check(config)?;
-        store::create_directories(&config.storage)?;
+        store::create_directories(&config.storage).with_context(|| {
+            let path = config.storage.private();
+            format!("cannot create {}; check storage.dir and who owns it", path.display())
+        })?;
         Ok(providers)
     }
 

@@ -43,7 +43,9 @@ impl Engine {
         let everyone = self.store.read(users::all).await?;
         let (grants, troubles) = self
             .keeper
-            .vault(|vault| Ok((vault.owners()?, tokens::troubles(vault.connection())?)))
+            .vault(|vault| {
+                Ok((tokens::owners(vault.connection())?, tokens::troubles(vault.connection())?))
+            })
             .await?;
         let dead = troubles
             .into_iter()

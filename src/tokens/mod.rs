@@ -13,4 +13,4 @@ mod vault;
 pub use grant::{Grant, GrantKey, now_ms};
 pub use keeper::Keeper;
 pub use lease::Lease;
-pub use vault::{FORMAT, Vault, troubles};
+pub use vault::{FORMAT, Trouble, Vault, owners, troubles};

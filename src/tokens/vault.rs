@@ -52,6 +52,11 @@ pub fn troubles(db: &Connection) -> rusqlite::Result<Vec<Trouble>> {
     })
 }
 
+/// Every grant's id, provider and owner. Needs no key.
+pub fn owners(db: &Connection) -> rusqlite::Result<Vec<(i64, String, Option<String>)>> {
+    rows(db, "SELECT id, provider, source_id FROM grants", [], |row| row.try_into())
+}
+
 /// The key that the grants are sealed with, or `None` if there are no grants.
 fn required_digest(db: &Connection) -> rusqlite::Result<Option<String>> {
     row(db, "SELECT digest FROM key WHERE EXISTS (SELECT 1 FROM grants)", [], |row| row.get(0))
@@ -289,11 +294,6 @@ impl Vault {
         Ok(row(&self.db, sql, [provider], |row| row.try_into())?)
     }
 
-    /// Every grant's id, provider and owner.
-    pub fn owners(&mut self) -> Result<Vec<(i64, String, Option<String>)>> {
-        Ok(rows(&self.db, "SELECT id, provider, source_id FROM grants", [], |row| row.try_into())?)
-    }
-
     /// A user's grant, found without opening it.
     pub fn id_of(&mut self, provider: &str, source_id: &str) -> Result<Option<i64>> {
         Ok(id_of(&self.db, provider, source_id)?)
@@ -311,8 +311,7 @@ impl Vault {
         let (new, key_file) = (Key::generate()?, self.key_file.clone());
         let count = self.keyed(TransactionBehavior::Immediate, |tx, old| {
             Key::write_all(&key_file, &[&new, old])?;
-            let all: Vec<(i64, String, Option<String>)> =
-                rows(tx, "SELECT id, provider, source_id FROM grants", [], |row| row.try_into())?;
+            let all = owners(tx)?;
             for (id, provider, source_id) in &all {
                 let owner = owner(provider, source_id.as_deref());
                 let sealed: Vec<u8> =

@@ -81,6 +81,8 @@ fn the_environment_overrides_the_file_and_paths_start_at_the_file() {
         &expect(2, import.env("MEETSYNC_SYNC__LOOKBAK", "1d").output().unwrap()),
         "MEETSYNC_SYNC__LOOKBAK",
     );
+    import.env_remove("MEETSYNC_SYNC__LOOKBAK").env("MEETSYNC_SYNC_LOOKBACK", "1d");
+    assert_has(&expect(2, import.output().unwrap()), "did you mean MEETSYNC_SYNC__LOOKBACK");
 }
 
 #[test]
@@ -114,6 +116,9 @@ fn init_writes_a_config_that_works_and_overwrites_none() {
         secret --public-url https://meet.example.com --allow-domain example.com"
     ));
     assert_has(&said, "https://meet.example.com/callback/zoom");
+    assert!(!said.contains("bluejeans"), "{said}");
+    let line = "init --config other.toml --client-id id --client-secret-file later";
+    assert_has(&rig.ok(line), "save the client secret in later");
     rig.set("zoom.api_url", rig.sandbox.url());
     rig.set("zoom.oauth_url", rig.sandbox.url());
     assert_has(&rig.ok("check"), "secret were accepted");

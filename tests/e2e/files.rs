@@ -80,7 +80,9 @@ fn a_reader_with_no_write_access_can_always_query_and_sudo_locks_nobody_out() {
         daemon.sync_now();
         assert_eq!(daemon.events("pass_finished")[0]["failed_users"], 0);
         can_read();
-        assert_has(&expect(0, meetsync(READER, "status").output().unwrap()), "Daemon: running");
+        let status = expect(0, meetsync(READER, "status").output().unwrap());
+        assert_has(&status, "Daemon: running");
+        assert_has(&status, "grants were not checked");
         if clean {
             drop(daemon.stop(Signal::TERM))
         } else {
@@ -89,6 +91,12 @@ fn a_reader_with_no_write_access_can_always_query_and_sudo_locks_nobody_out() {
         can_read();
     }
     expect(1, as_user(READER, Path::new("cat"), "data/private/tokens.db").output().unwrap());
+
+    let stranger = meetsync(READER, "status").gid(READER).output().unwrap();
+    assert_has(&expect(1, stranger), "join the group");
+    // The owner's read-write connection takes the side files with it.
+    rig.edit("SELECT * FROM users");
+    assert_has(&expect(1, meetsync(READER, "status").output().unwrap()), "-wal and -shm");
 }
 
 #[test]

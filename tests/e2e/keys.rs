@@ -20,7 +20,7 @@ fn a_missing_or_wrong_key_is_refused_and_nothing_changes() {
             None => std::fs::remove_file(rig.path(KEY)).unwrap(),
         }
         let before = lasting();
-        for line in ["sync", "run", "key rotate", "check"] {
+        for line in ["sync", "run", "key rotate", "check", "backup data/copy"] {
             assert_has(&rig.exits(2, line), "tokens.key_file");
         }
         assert!(lasting() == before);

@@ -53,6 +53,7 @@ fn a_backup_taken_during_a_sync_restores_and_goes_on() {
     wait_until("rows are arriving", || rig.count("meeting_history") > 0);
     rig.ok("backup copy");
     assert_has(&rig.exits(2, "backup data"), "another directory");
+    assert_has(&rig.exits(1, "backup config.toml"), "another directory");
     drop(daemon);
     std::fs::remove_dir_all(rig.path("data")).unwrap();
     std::fs::rename(rig.path("copy"), rig.path("data")).unwrap();
@@ -66,10 +67,22 @@ fn a_backup_taken_during_a_sync_restores_and_goes_on() {
 #[test]
 fn a_lost_reporting_file_is_rebuilt_from_the_grants() {
     let rig = Rig::synced(Spec::default());
-    for suffix in ["", "-wal", "-shm"] {
-        std::fs::remove_file(rig.path(&format!("data/meetings.db{suffix}"))).unwrap();
-    }
+    rig.lose("meetings.db");
+    assert_eq!(rig.problems(), ["users_missing"]);
     rig.sync();
+    assert_has(&rig.ok("status"), "No problems.");
+}
+
+#[test]
+fn status_shows_a_lost_key_and_a_lost_or_damaged_token_file() {
+    let rig = Rig::synced(spec(BlueJeans));
+    assert_eq!(rig.json(&format!("status --user {}", rig.email(0)))["problems"], json!([]));
+    std::fs::remove_file(rig.path("data/private/token.key")).unwrap();
+    assert_eq!(rig.problems(), ["key_unusable"]);
+    rig.lose("private/tokens.db");
+    assert_has(&rig.ok("status"), "needs_consent (2)");
+    rig.write("data/private/tokens.db", "damaged ".repeat(100));
+    assert_eq!(rig.problems(), ["tokens_unusable"]);
 }
 
 #[test]
