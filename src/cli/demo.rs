@@ -23,8 +23,8 @@ use crate::support::sqlite::rows;
 /// Marks a directory as the demo's, and so as safe to empty.
 const MARK: &str = "# Written by `meetsync demo`. All of the data here is made up.\n";
 const PATIENCE: Duration = Duration::from_secs(60);
-const QUERY: &str = "SELECT host_email, sum(meetings) AS meetings, round(sum(meeting_minutes) /
-                     60) AS hours \
+const QUERY: &str = "SELECT host_email, sum(meetings) AS meetings, \
+                     round(sum(meeting_minutes) / 60) AS hours \
                      FROM usage_daily GROUP BY user_id ORDER BY hours DESC LIMIT 5";
 const SUMMARY: &str = "SELECT u.provider, count(*),
         sum((SELECT count(*) FROM scheduled_meetings WHERE user_id = u.id)),

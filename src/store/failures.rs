@@ -32,11 +32,11 @@ pub fn record(
     now: Timestamp,
 ) -> Result<()> {
     let sql = "INSERT INTO sync_failures (user_id, stream, source_id, item_at, error, permanent,
-               first_failed_at, last_failed_at)
+                                          first_failed_at, last_failed_at)
                VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?7)
-               ON CONFLICT (user_id, stream, source_id)
-               DO UPDATE SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6,
-               last_failed_at = ?7";
+               ON CONFLICT (user_id, stream, source_id) DO UPDATE
+               SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6,
+                   last_failed_at = ?7";
     let error = shorten(&failure.error, ERROR_LIMIT);
     execute(db, sql, (user, stream, &failure.source_id, failure.at, error, failure.permanent, now))
         .map(drop)

@@ -68,11 +68,10 @@ pub fn files_with_good_links(
 /// The active users, and their providers, who have a link to renew.
 pub fn users_with_due_links(db: &Connection, now: Timestamp) -> Result<Vec<(i64, String)>> {
     let sql = "SELECT DISTINCT u.id, u.provider FROM recording_files f
-               CROSS JOIN recordings r ON r.id = f.recording_id CROSS JOIN users u ON u.id =
-               r.user_id
+               CROSS JOIN recordings r ON r.id = f.recording_id
+               CROSS JOIN users u ON u.id = r.user_id
                WHERE f.link_renew_at <= ?1 AND coalesce(f.link_retry_at <= ?1, 1)
-               AND f.status = 'ready'
-                 AND r.deleted_at IS NULL AND u.state = 'active'";
+                 AND f.status = 'ready' AND r.deleted_at IS NULL AND u.state = 'active'";
     rows(db, sql, [now], |row| row.try_into())
 }
 
@@ -80,8 +79,8 @@ pub fn users_with_due_links(db: &Connection, now: Timestamp) -> Result<Vec<(i64,
 /// quarter of the time that the link has been due, so a passing fault does not let it expire.
 pub fn postpone_links(db: &Connection, user: i64, file: Option<i64>, now: Timestamp) -> Result<()> {
     let sql = "UPDATE recording_files SET link_retry_at = strftime('%Y-%m-%dT%H:%M:%SZ', ?1,
-                   min(21600, 1 + (strftime('%s', ?1) - strftime('%s', link_renew_at)) / 4) || '
-                   seconds')
+                   min(21600, 1 + (strftime('%s', ?1) - strftime('%s', link_renew_at)) / 4)
+                   || ' seconds')
                WHERE recording_id IN (SELECT id FROM recordings WHERE user_id = ?2)
                  AND +link_renew_at <= ?1 AND coalesce(id = ?3, 1)";
     execute(db, sql, (now, user, file)).map(drop)

@@ -10,8 +10,8 @@ use crate::support::text::shorten;
 const RUNS_KEPT: i64 = 10;
 const SELECT: &str =
     "SELECT c.attempted_at, c.outcome, c.retry_at, c.covered_from, c.covered_until, c.full_at,
-                      c.resume, c.runs, c.user_id, c.stream, u.provider
-                      FROM sync_state c JOIN users u ON u.id = c.user_id";
+            c.resume, c.runs, c.user_id, c.stream, u.provider
+     FROM sync_state c JOIN users u ON u.id = c.user_id";
 
 /// A row of `sync_state`.
 #[derive(Clone, Default)]
@@ -86,8 +86,8 @@ pub fn set_resume(db: &Connection, user: i64, stream: Stream, resume: &str) -> R
 /// Records a run. The cursor moves, to the run's start, only if the run has coverage to show.
 pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timestamp) -> Result<()> {
     let error = run.error.as_deref().map(|error| shorten(error, ERROR_LIMIT));
-    let sql = "UPDATE sync_state SET attempted_at = ?, outcome = ?, error = ?, retry_at = ?,
-               runs = runs + 1
+    let sql = "UPDATE sync_state
+               SET attempted_at = ?, outcome = ?, error = ?, retry_at = ?, runs = runs + 1
                WHERE user_id = ? AND stream = ?";
     execute(db, sql, (run.started_at, run.outcome, &error, run.retry_at, user, stream))?;
     if let Some(coverage) = run.coverage {
@@ -96,8 +96,8 @@ pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timest
                    WHERE user_id = ? AND stream = ?";
         execute(db, sql, (coverage.from, run.started_at, coverage.full_at, user, stream))?;
     }
-    let sql = "INSERT INTO sync_runs (user_id, stream, started_at, finished_at, outcome,
-               rows_changed, error)
+    let sql = "INSERT INTO sync_runs
+                   (user_id, stream, started_at, finished_at, outcome, rows_changed, error)
                VALUES (?, ?, ?, ?, ?, ?, ?)";
     execute(
         db,

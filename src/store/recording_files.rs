@@ -27,8 +27,7 @@ pub(super) fn stored_files(
 ) -> Result<Vec<StoredFile>> {
     let sql = format!(
         "SELECT f.id, r.user_id, r.source_id, f.source_id, r.title, r.recorded_at, f.extension,
-         f.size_bytes,
-                f.download_url, f.link_needs_token, f.link_renew_at
+                f.size_bytes, f.download_url, f.link_needs_token, f.link_renew_at
          FROM recordings r JOIN recording_files f ON f.recording_id = r.id
          WHERE f.status = 'ready' AND f.deleted_at IS NULL AND r.deleted_at IS NULL AND {test}"
     );
@@ -61,8 +60,8 @@ fn stored_file(row: &Row) -> Result<StoredFile> {
 
 /// The next files after `after_id` that the archive lacks, of active users.
 pub fn unarchived(db: &Connection, after_id: i64, limit: u32) -> Result<Vec<StoredFile>> {
-    let test = "f.local_path IS NULL AND f.id > ? AND (SELECT state FROM users WHERE id = \
-                r.user_id) = 'active'
+    let test = "f.local_path IS NULL AND f.id > ?
+                AND (SELECT state FROM users WHERE id = r.user_id) = 'active'
                 ORDER BY f.id LIMIT ?";
     stored_files(db, test, (after_id, limit))
 }

@@ -141,9 +141,9 @@ pub fn present(
     all: bool,
     since: Option<Timestamp>,
 ) -> Result<Vec<(String, bool)>> {
-    let sql = "SELECT source_id, status = 'processing' FROM recordings WHERE user_id = ?
-               AND deleted_at IS NULL
-               AND ((? AND coalesce(recorded_at >= ?, 1)) OR status = 'processing')";
+    let sql = "SELECT source_id, status = 'processing' FROM recordings
+               WHERE user_id = ? AND deleted_at IS NULL
+                 AND ((? AND coalesce(recorded_at >= ?, 1)) OR status = 'processing')";
     rows(db, sql, (user, all, since), |row| row.try_into())
 }
 

@@ -96,8 +96,7 @@ pub fn troubles(db: &Connection) -> Result<Vec<Trouble>> {
                    WHERE outcome IN ('failed', 'off')
                    UNION ALL
                    SELECT user_id, stream, 'partial', source_id || ': ' || error, NULL
-                   FROM sync_failures
-                   WHERE NOT permanent)
+                   FROM sync_failures WHERE NOT permanent)
                WHERE (SELECT state FROM users WHERE id = user_id) = 'active'";
     rows(db, sql, [], |row| {
         let (user_id, stream, outcome, error, retry_at) = row.try_into()?;
@@ -126,8 +125,8 @@ pub fn loads(db: &Connection, provider: &str, per_account: bool) -> Result<Vec<L
     let sql = "SELECT count(*),
                    sum((SELECT count(*) FROM scheduled_meetings
                         WHERE user_id = u.id AND deleted_at IS NULL AND retired_at IS NULL)),
-                   total((SELECT total(1.0 / max(60, strftime('%s', f.link_renew_at) -
-                   strftime('%s', f.updated_at)))
+                   total((SELECT total(1.0 / max(60, strftime('%s', f.link_renew_at)
+                                                     - strftime('%s', f.updated_at)))
                           FROM recordings r JOIN recording_files f ON f.recording_id = r.id
                           WHERE r.user_id = u.id))
                FROM users u WHERE provider = ? AND state = 'active'

@@ -38,8 +38,8 @@ pub fn by_source(db: &Connection, provider: &str, source_id: &str) -> Result<Opt
 
 /// Everyone whom `name` could mean: an e-mail address, `provider:id` or `provider:address`.
 pub fn matching(db: &Connection, name: &str) -> Result<Vec<User>> {
-    let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email) OR provider || ':' || \
-                source_id = ?1";
+    let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email)
+                OR provider || ':' || source_id = ?1";
     rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)
 }
 

@@ -92,8 +92,8 @@ impl Vault {
     pub fn open(config: &Config) -> Result<Self> {
         let mut db = FORMAT.open(&config.storage.tokens_db())?;
         db.execute_batch(
-            "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON; PRAGMA \
-            wal_autocheckpoint = 200; PRAGMA cache_size = -300;",
+            "PRAGMA synchronous = FULL; PRAGMA secure_delete = ON;
+             PRAGMA wal_autocheckpoint = 200; PRAGMA cache_size = -300;",
         )?;
         let key_file = prefer_credential(&config.tokens.key_file);
         // The write lock keeps two first runs from each making a key.
@@ -160,8 +160,8 @@ impl Vault {
             }
             let (expires_at, due_at) =
                 consent.map_or((0, 0), |(life, _)| (life.expires_at, life.due_at));
-            let sql = "INSERT INTO grants (provider, imported, expires_at, due_at, attempted_at,
-                       good_client, sealed)
+            let sql = "INSERT INTO grants
+                       (provider, imported, expires_at, due_at, attempted_at, good_client, sealed)
                        VALUES (?, ?, ?, ?, ?, ?, ?)";
             let sealed = key.seal(&owner(provider, None), &secrets.encode()?)?;
             execute(
@@ -233,10 +233,11 @@ impl Vault {
                 return Ok(());
             };
             let sealed = key.seal(&owner(&provider, source_id.as_deref()), &secrets.encode()?)?;
-            let sql = "UPDATE grants SET sealed = ?, expires_at = ?, due_at = ?, good_client =
-                       ?, version = version + 1,
-                       tried_client = NULL, failing_since = NULL, failure = NULL, dead_since =
-                       NULL WHERE id = ?";
+            let sql = "UPDATE grants
+                       SET sealed = ?, expires_at = ?, due_at = ?, good_client = ?,
+                           version = version + 1, tried_client = NULL, failing_since = NULL,
+                           failure = NULL, dead_since = NULL
+                       WHERE id = ?";
             execute(tx, sql, (sealed, lifetime.expires_at, lifetime.due_at, client, id))?;
             Ok(())
         })
@@ -251,11 +252,12 @@ impl Vault {
         due_at: i64,
         refused_client: Option<&str>,
     ) -> Result<()> {
-        let sql = "UPDATE grants SET failure = ?1, due_at = ?2, tried_client = ?3, version =
-                   version + 1,
-                   failing_since = coalesce(failing_since, ?4), attempted_at =
-                   min(attempted_at, ?4),
-                   dead_since = CASE WHEN ?5 THEN coalesce(dead_since, ?4) END WHERE id = ?6";
+        let sql = "UPDATE grants
+                   SET failure = ?1, due_at = ?2, tried_client = ?3, version = version + 1,
+                       failing_since = coalesce(failing_since, ?4),
+                       attempted_at = min(attempted_at, ?4),
+                       dead_since = CASE WHEN ?5 THEN coalesce(dead_since, ?4) END
+                   WHERE id = ?6";
         execute(&self.db, sql, (failure, due_at, refused_client, now_ms(), dead, id))?;
         Ok(())
     }

@@ -123,8 +123,8 @@ fn a_reader_never_sees_half_a_meeting() {
     while sync.try_wait().unwrap().is_none() {
         assert_eq!(
             rig.count(
-                "meeting_history h WHERE participant_count != (SELECT count(*) FROM \
-            participants WHERE meeting_id = h.id)"
+                "meeting_history h WHERE participant_count
+                 != (SELECT count(*) FROM participants WHERE meeting_id = h.id)"
             ),
             0
         );

@@ -30,8 +30,8 @@ fn each_link_serves_its_chapter_and_has_the_expiry_that_it_states() {
         }
         assert_eq!(
             rig.value(
-                "SELECT DISTINCT round(24 * (julianday(link_expires_at) -
-            julianday())) FROM recording_files"
+                "SELECT DISTINCT round(24 * (julianday(link_expires_at) - julianday()))
+                 FROM recording_files"
             ),
             hours
         );
@@ -42,13 +42,13 @@ fn each_link_serves_its_chapter_and_has_the_expiry_that_it_states() {
 #[test]
 fn a_pass_renews_only_the_links_that_are_about_to_expire() {
     let rig = Rig::synced(solo(BlueJeans, 0, 3, 3));
-    let margin = "SELECT DISTINCT strftime('%s', link_expires_at) - strftime('%s',
-                  link_renew_at) FROM recording_files";
+    let margin = "SELECT DISTINCT strftime('%s', link_expires_at) - strftime('%s', link_renew_at)
+                  FROM recording_files";
     assert_eq!(rig.value(margin), "900");
     assert!(!rig.requests(|| rig.sync_full()).iter().any(is_link_call));
     rig.edit(
-        "UPDATE recording_files SET link_renew_at = '2000-01-01T00:00:00Z', download_url =
-              'stale' WHERE id = 1",
+        "UPDATE recording_files SET link_renew_at = '2000-01-01T00:00:00Z', download_url = 'stale'
+         WHERE id = 1",
     );
     assert_eq!(
         rig.requests(|| rig.sync()).iter().filter(|request| is_link_call(request)).count(),
@@ -84,14 +84,28 @@ fn neither_a_passing_fault_nor_a_failing_sibling_nor_a_backfill_stops_renewal() 
     });
     rig.set("sync.request_timeout", "1h");
     rig.edit(&format!(
-        "UPDATE sync_state SET attempted_at = NULL; UPDATE recording_files SET
-                       download_url = 'stale', link_renew_at = '{}'",
+        "UPDATE sync_state SET attempted_at = NULL;
+         UPDATE recording_files SET download_url = 'stale', link_renew_at = '{}'",
         stamp(hours_ago(0))
     ));
     let _daemon = rig.daemon();
     wait_until("the others are renewed", || {
         rig.rows("SELECT id FROM recording_files WHERE download_url = 'stale'") == ["1"]
     });
+}
+
+#[test]
+fn a_link_that_cannot_be_renewed_waits_a_quarter_as_long_again_up_to_six_hours() {
+    let rig = Rig::synced(solo(BlueJeans, 0, 1, 1));
+    rig.fail_always(Fault::status(400), is_link_call);
+    for (overdue_hours, wait_hours) in [(8, "2"), (100, "6")] {
+        let due = stamp(hours_ago(overdue_hours));
+        rig.edit(&format!("UPDATE recording_files SET link_renew_at = '{due}'"));
+        rig.exits(3, "sync");
+        let wait = "SELECT DISTINCT round((julianday(link_retry_at) - julianday('now')) * 24)
+                    FROM recording_files";
+        assert_eq!(rig.value(wait), wait_hours);
+    }
 }
 
 #[test]

@@ -23,12 +23,15 @@ fn dump(rig: &Rig) -> Vec<Vec<String>> {
 fn the_demo_does_the_whole_job_twice_and_spares_other_directories() {
     let rig = Rig::synced(solo(BlueJeans, 1, 1, 0));
     for _ in 0..2 {
-        assert_has(&rig.ok("demo --dir show"), "made up");
+        let said = rig.ok("demo --dir show");
+        assert_has(&said, "made up");
         let db = rusqlite::Connection::open(rig.path("show/meetings.db")).unwrap();
         let sql = "SELECT provider, count(*) FROM meeting_history h
                    JOIN users u ON u.id = user_id GROUP BY 1";
         assert_eq!(rows(&db, sql), ["bluejeans|420", "zoom|300"]);
         assert_has(&rig.read("show/report.html"), "<svg");
+        let offered = said.lines().find(|line| line.contains("sqlite3")).unwrap();
+        assert_eq!(rows(&db, offered.split('"').nth(1).unwrap()).len(), 5);
     }
     assert_has(&rig.exits(2, "demo --dir data"), "did not write");
     rig.assert_mirrored();
