@@ -1,18 +1,16 @@
 //! Everything that needs an operator's attention, each with what to do about it.
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
 
 use anyhow::Result;
 use rusqlite::Connection;
-use rustix::fs::Access;
-use rustix::io::Errno;
 use serde::Serialize;
 
 use crate::config::Config;
 use crate::daemon::instance;
 use crate::model::{Outcome, Stream, Timestamp, User, UserState};
 use crate::store::status;
+use crate::support::files::is_forbidden;
 use crate::tokens::{self, Vault};
 
 #[derive(Serialize)]
@@ -49,10 +47,6 @@ struct Grants {
 /// False for a reader, who gets only what `meetings.db` shows.
 pub fn may_see_grants(config: &Config) -> bool {
     !is_forbidden(&config.storage.private())
-}
-
-fn is_forbidden(path: &Path) -> bool {
-    rustix::fs::access(path, Access::READ_OK) == Err(Errno::ACCESS)
 }
 
 /// Gravest first. `everyone` says that `users` is the whole table.

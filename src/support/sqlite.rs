@@ -8,8 +8,6 @@ use anyhow::{Context, Result, bail};
 use rusqlite::backup::{Backup, StepResult};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, DEFAULT_NAME, ErrorCode, FileControl, OpenFlags, TransactionBehavior};
-use rustix::fs::Access;
-use rustix::io::Errno;
 
 use super::files;
 
@@ -124,7 +122,7 @@ impl Format {
 
 fn fix_for_reader(path: &Path, error: &anyhow::Error) -> &'static str {
     let code = error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code);
-    if rustix::fs::access(path, Access::READ_OK) == Err(Errno::ACCESS) {
+    if files::is_forbidden(path) {
         " (use sudo, or join the group that may read it)"
     } else if matches!(code, Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)) {
         " (a reader needs its -wal and -shm files, which the daemon or `meetsync sync` puts back)"
