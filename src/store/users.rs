@@ -125,7 +125,8 @@ pub fn purge(db: &Connection, id: i64) -> Result<()> {
     db.pragma_update(None, "foreign_keys", false).and(deleted).map(drop)
 }
 
-fn make_due(db: &Connection, id: i64) -> Result<()> {
+/// Makes all of a user's streams due now, whatever they were waiting out.
+pub fn make_due(db: &Connection, id: i64) -> Result<()> {
     execute(
         db,
         "UPDATE sync_state SET attempted_at = NULL, retry_at = NULL WHERE user_id = ?",

@@ -58,6 +58,7 @@ pub async fn run(engine: &Arc<Engine>, job: &Job, mode: Mode) -> Report {
         let Some(mut user) = current(engine, job.user).await? else {
             return Ok(report);
         };
+        let grant = engine.grant_id(&user).await?;
         let (provider, mut session) = engine.session(&user, mode != Mode::Scheduled)?;
         // The profile goes first, since it says which account and room are the user's.
         for task in first {
@@ -76,6 +77,11 @@ pub async fn run(engine: &Arc<Engine>, job: &Job, mode: Mode) -> Report {
                 .into_iter()
                 .map(|task| run_task(engine, &*provider, &session, &user, task, mode));
             report = join_all(runs).await.into_iter().fold(report, Report::and);
+        }
+        // A consent that came meanwhile made every stream due, and these runs have undone that.
+        if engine.grant_id(&user).await?.is_some_and(|now| Some(now) != grant) {
+            engine.store.write(move |db| users::make_due(db, user.id)).await?;
+            engine.keeper.changed.notify_one();
         }
         anyhow::Ok(report)
     };

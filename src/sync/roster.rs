@@ -116,11 +116,9 @@ impl Engine {
     /// Revokes and deletes a user's grant. Their rows stay, unless `purge` or the provider's
     /// settings say otherwise. The grant goes first, so a removed user never has one.
     pub async fn remove(&self, user: &User, purge: bool) -> Result<Removal> {
-        let (id, provider, source_id) = (user.id, user.provider.clone(), user.source_id.clone());
+        let id = user.id;
         let mut warnings = Vec::new();
-        if let Some(grant) =
-            self.keeper.vault(move |vault| vault.id_of(&provider, &source_id)).await?
-        {
+        if let Some(grant) = self.grant_id(user).await? {
             if let Err(error) = self.revoke(user, grant).await {
                 warnings.push(format!(
                     "the grant could not be revoked ({error:#}); the user can remove the app in \
@@ -140,6 +138,12 @@ impl Engine {
         }
         info!(event = "user_removed", provider = user.provider, user = user.handle(), purged);
         Ok(Removal { purged, warnings })
+    }
+
+    /// Each consent makes a grant with a new id.
+    pub(super) async fn grant_id(&self, user: &User) -> Result<Option<i64>> {
+        let (provider, source_id) = (user.provider.clone(), user.source_id.clone());
+        self.keeper.vault(move |vault| vault.id_of(&provider, &source_id)).await
     }
 
     fn purge_after(&self, user: &User) -> Option<Duration> {

@@ -39,7 +39,7 @@ pub struct Keeper {
     /// Grants whose newest token exists only in memory, and why.
     unsaved: Mutex<HashMap<i64, String>>,
     throttle: Throttle,
-    /// Signalled when a grant is found dead or comes back.
+    /// Signalled when a grant is new, is found dead or comes back.
     pub changed: Notify,
 }
 

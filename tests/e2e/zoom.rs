@@ -130,6 +130,20 @@ fn a_free_plan_or_a_missing_scope_turns_off_only_its_streams_and_is_remembered()
 }
 
 #[test]
+fn a_refusal_of_the_old_grant_does_not_outlast_a_consent_given_meanwhile() {
+    let rig = Rig::new(solo(Zoom, 0, 3, 3));
+    rig.world().users[0].withheld_scopes = vec!["cloud_recording:read:list_user_recordings".into()];
+    rig.import();
+    let lists_recordings = |request: &Request| request.path.ends_with("/me/recordings");
+    rig.fail(1, Fault::DelayReply(millis(2000)), lists_recordings);
+    let daemon = rig.daemon();
+    wait_until("the refusal is on its way", || rig.count_requests(lists_recordings) == 1);
+    rig.world().users[0].withheld_scopes.clear();
+    Browser::connect(&daemon, Zoom, &rig.email(0));
+    rig.wait_until_mirrored();
+}
+
+#[test]
 fn a_recording_whose_extra_files_cannot_be_read_keeps_those_that_are_listed() {
     let rig = Rig::imported(solo(Zoom, 0, 1, 1));
     rig.world().users[0].recordings[0].extra.insert("recording_count".into(), json!(9));
