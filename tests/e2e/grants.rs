@@ -139,8 +139,9 @@ fn refreshes_catch_up_in_bounded_numbers_while_sync_traffic_hangs() {
     rig.sandbox.intercept(|request, _| {
         Some(Fault::DelayReply(millis(if request.is_api() { 3_600_000 } else { 100 })))
     });
-    let _daemon = rig.daemon();
-    wait_until("the sync hangs", || rig.count_requests(lists_schedule) > 0);
+    let (before, _daemon) = (rig.count_requests(Request::is_api), rig.daemon());
+    // Any two streams may win the slots.
+    wait_until("the sync hangs", || rig.count_requests(Request::is_api) == before + 2);
     rig.world().stats.max_in_flight = 0;
     rig.age_tokens();
     wait_for_refreshes(&rig, 80);
