@@ -10,8 +10,6 @@ mod daemon;
 mod model;
 mod provider;
 mod report;
-#[doc(hidden)]
-pub mod sandbox;
 mod store;
 mod support;
 mod sync;
@@ -20,6 +18,8 @@ mod web;
 
 #[doc(hidden)]
 pub use cli::run_cli;
+#[doc(hidden)]
+pub use meetsync_sandbox as sandbox;
 pub use model::{
     Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting, Span,
     Status, Timestamp,

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 
 use super::paging::page;
 use super::{Call, invalid, join_url, no_meeting, timestamp};
-use crate::sandbox::reply::{Handled, Merged, Reply, extend};
-use crate::sandbox::sample::{scramble, zoom_uuid};
-use crate::sandbox::{Meeting, Recurrence, Repeat, User};
+use crate::reply::{Handled, Merged, Reply, extend};
+use crate::sample::{scramble, zoom_uuid};
+use crate::{Meeting, Recurrence, Repeat, User};
 
 /// The description's limit on a series' occurrences; here it bounds the upcoming ones.
 const MAX_OCCURRENCES: usize = 50;

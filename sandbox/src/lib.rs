@@ -1,7 +1,7 @@
 //! Stand-in BlueJeans and Zoom servers for the demo, the tests and the benchmarks.
 //!
-//! They follow the vendors' documents and use no other module of this crate,
-//! so that they cannot share the client's mistakes.
+//! They follow the vendors' documents and, being a crate of their own, cannot share the
+//! client's types or its mistakes.
 
 mod additions;
 mod bluejeans;

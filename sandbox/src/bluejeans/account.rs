@@ -4,8 +4,8 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::{invalid, not_found, unauthorized};
-use crate::sandbox::reply::{Handled, Merged, Reply, numeric};
-use crate::sandbox::{Application, Case, Kind, Request, User, World};
+use crate::reply::{Handled, Merged, Reply, numeric};
+use crate::{Application, Case, Kind, Request, User, World};
 
 pub(super) fn profile(user: &User) -> Reply {
     let (first_name, last_name) = user.first_and_last_name();

@@ -8,8 +8,8 @@ use sha2::{Digest, Sha256};
 
 use super::paging::page;
 use super::{Call, error, no_meeting, timestamp};
-use crate::sandbox::PastMeeting;
-use crate::sandbox::reply::{Handled, Merged, Reply, numeric};
+use crate::PastMeeting;
+use crate::reply::{Handled, Merged, Reply, numeric};
 
 pub(super) fn instances(call: &Call) -> Handled {
     let oldest = Utc::now() - Months::new(15);

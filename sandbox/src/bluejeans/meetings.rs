@@ -5,10 +5,10 @@ use chrono_tz::Tz;
 use serde_json::{Map, Value, json};
 
 use super::{error, invalid, not_found, one_of, pattern};
-use crate::sandbox::data::Time;
-use crate::sandbox::reply::{Handled, Merged, Reply, extend, numeric};
-use crate::sandbox::sample::{scramble, uuid};
-use crate::sandbox::{Meeting, Occurrence, Options, Request, User, World};
+use crate::data::Time;
+use crate::reply::{Handled, Merged, Reply, extend, numeric};
+use crate::sample::{scramble, uuid};
+use crate::{Meeting, Occurrence, Options, Request, User, World};
 
 /// Fields that the server sets, whatever a client sends.
 const READ_ONLY: &str = "id uuid numericMeetingId moderator icsUid created lastModified deleted \

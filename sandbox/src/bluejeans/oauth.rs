@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use super::{error, invalid, unauthorized};
-use crate::sandbox::consent::{self, check_parameters, is_loopback, require};
-use crate::sandbox::grants::{Consent, Issued};
-use crate::sandbox::reply::{Handled, Reply, numeric};
-use crate::sandbox::{Kind, Request, World};
+use crate::consent::{self, check_parameters, is_loopback, require};
+use crate::grants::{Consent, Issued};
+use crate::reply::{Handled, Reply, numeric};
+use crate::{Kind, Request, World};
 
-pub(in crate::sandbox) const SCOPES: [&str; 5] =
+pub(crate) const SCOPES: [&str; 5] =
     ["list_meetings", "modify_meetings", "user_info", "meeting_history", "modify_user_info"];
 
 /// Scope, method, and path pattern below the user. The guide lists the patterns of

@@ -6,10 +6,10 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::SCOPES;
-use crate::sandbox::consent::{self, check_parameters, is_loopback, require};
-use crate::sandbox::grants::Consent;
-use crate::sandbox::reply::{Handled, Reply};
-use crate::sandbox::{Kind, Request, World};
+use crate::consent::{self, check_parameters, is_loopback, require};
+use crate::grants::Consent;
+use crate::reply::{Handled, Reply};
+use crate::{Kind, Request, World};
 
 pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
     let known = [

@@ -129,7 +129,7 @@ pub(super) fn resolve(zone: Tz, local: NaiveDateTime) -> Time {
 #[allow(clippy::unwrap_used)]
 mod tests {
     use super::*;
-    use crate::sandbox::{Spec, World};
+    use crate::{Spec, World};
 
     fn starts(first: &str, rule: Recurrence) -> Vec<String> {
         let mut world = World::new(String::new(), 1);

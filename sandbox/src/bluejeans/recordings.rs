@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::{invalid, not_found, one_of, page};
-use crate::sandbox::reply::{Handled, Merged, Reply, numeric};
-use crate::sandbox::{File, LinkField, Options, Recording, Request, User, World, storage};
+use crate::reply::{Handled, Merged, Reply, numeric};
+use crate::{File, LinkField, Options, Recording, Request, User, World, storage};
 
 pub(super) fn list(user: &User, options: &Options, request: &Request) -> Handled {
     let guid = request.param("meetingGuid");

@@ -5,10 +5,10 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::{error, not_found, optional, page};
-use crate::sandbox::data::zone;
-use crate::sandbox::recurrence::resolve;
-use crate::sandbox::reply::{Handled, Merged, Reply, numeric};
-use crate::sandbox::{Options, Participant, PastMeeting, Request, User};
+use crate::data::zone;
+use crate::recurrence::resolve;
+use crate::reply::{Handled, Merged, Reply, numeric};
+use crate::{Options, Participant, PastMeeting, Request, User};
 
 pub(super) fn list(user: &User, options: &Options, request: &Request) -> Handled {
     let asked_zone = optional(request, "timezone", |name| name.parse().ok())?;

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::paging::page;
 use super::{Call, error, invalid, invalid_token, timestamp};
-use crate::sandbox::reply::{Handled, Merged, Reply, extend, numeric};
-use crate::sandbox::{File, FileKind, Kind, Recording, Request, World, consent, storage};
+use crate::reply::{Handled, Merged, Reply, extend, numeric};
+use crate::{File, FileKind, Kind, Recording, Request, World, consent, storage};
 
 /// Both dates are inclusive. A range over a month loses its start, and only the echo says so.
 pub(super) fn list(call: &Call) -> Handled {

@@ -3,7 +3,7 @@
 use chrono::{DateTime, Weekday};
 use serde_json::{Value, json};
 
-use crate::sandbox::{Recurrence, Repeat};
+use crate::{Recurrence, Repeat};
 
 const WEEKS: [(i32, &str); 5] =
     [(1, "FIRST"), (2, "SECOND"), (3, "THIRD"), (4, "FOURTH"), (-1, "LAST")];

@@ -5,8 +5,8 @@ use serde_json::{Value, json};
 
 use super::meetings::position;
 use super::one_of;
-use crate::sandbox::reply::{Handled, Reply};
-use crate::sandbox::{Meeting, Request, User};
+use crate::reply::{Handled, Reply};
+use crate::{Meeting, Request, User};
 
 /// Country code, country, city, and a number from a range reserved for fiction.
 const DIAL_INS: [(&str, &str, &str, &str); 2] = [
