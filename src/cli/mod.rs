@@ -6,6 +6,7 @@ mod backup;
 mod check;
 mod context;
 mod demo;
+mod exit;
 mod import;
 mod import_csv;
 mod init;
@@ -31,6 +32,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::UsageError;
 use context::Context;
+use exit::Exit;
 
 /// Mirrors users' BlueJeans and Zoom meetings, history and recording links into SQLite.
 #[derive(Parser)]
@@ -104,20 +106,6 @@ enum Command {
     /// Write the manual pages into a directory
     #[command(hide = true)]
     Man { dir: PathBuf },
-}
-
-/// How a command that ran to its end went.
-#[derive(Clone, Copy)]
-enum Exit {
-    Done = 0,
-    Failed = 1,
-    Partial = 3,
-}
-
-impl Exit {
-    fn partial_if(some_failed: bool) -> Self {
-        if some_failed { Self::Partial } else { Self::Done }
-    }
 }
 
 /// The binary's entry point; not part of the supported interface.

@@ -11,7 +11,7 @@ use super::{Exit, output};
 use crate::archive;
 use crate::config::UsageError;
 use crate::model::{Status, Timestamp, User};
-use crate::store::{links, recordings, users};
+use crate::store::{links, lookups, users};
 use crate::sync::Engine;
 
 #[derive(clap::Subcommand)]
@@ -43,7 +43,7 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
 
 async fn locate(engine: &Arc<Engine>, id: &str, user: Option<&str>) -> Result<(User, String)> {
     let wanted = id.to_owned();
-    let mut found = engine.store.read(move |db| recordings::locate(db, &wanted)).await?;
+    let mut found = engine.store.read(move |db| lookups::locate(db, &wanted)).await?;
     if let Some(name) = user {
         let user = find_user(engine, name).await?;
         let recording = found

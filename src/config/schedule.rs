@@ -6,7 +6,9 @@ use chrono_tz::Tz;
 use croner::JobType;
 use croner::parser::{CronParser, Seconds, Year};
 
-use super::{Result, Source, values};
+use super::error::Result;
+use super::source::Source;
+use super::values;
 use crate::model::{Stream, Timestamp};
 
 #[derive(Clone, Debug)]

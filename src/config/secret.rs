@@ -1,69 +1,77 @@
-//! A provider's client id and secret.
+//! Secrets, given in the config or in a file of their own.
 
 use std::path::{Path, PathBuf};
 
 use secrecy::SecretString;
 
-use super::{Result, Source, UsageError};
+use super::error::{Result, UsageError};
+use super::source::Source;
 use crate::support::text;
 
+/// A setting that also has a `_file` form.
 #[derive(Clone, Debug)]
-pub struct Credentials {
-    pub(super) section: &'static str,
-    pub client_id: String,
-    secret: Option<Secret>,
+pub struct Secret {
+    key: String,
+    place: Option<Place>,
 }
 
 #[derive(Clone, Debug)]
-enum Secret {
+enum Place {
     Inline(SecretString),
     File(PathBuf),
 }
 
-impl Credentials {
-    /// `None` if the section has no client id, which leaves that provider off.
-    pub(super) fn read(source: &mut Source, section: &'static str) -> Result<Option<Self>> {
-        let [id_key, secret_key, file_key] = ["client_id", "client_secret", "client_secret_file"]
-            .map(|name| format!("{section}.{name}"));
-        let client_id = source.text(&id_key);
-        let inline = source.text(&secret_key).map(|secret| Secret::Inline(secret.into()));
-        let file = source.path(&file_key)?.map(Secret::File);
-        let secret = match (inline, file) {
+impl Secret {
+    pub(super) fn read(source: &mut Source, key: &str) -> Result<Self> {
+        let file_key = format!("{key}_file");
+        let inline = source.text(key).map(|secret| Place::Inline(secret.into()));
+        let file = source.path(&file_key)?.map(Place::File);
+        let place = match (inline, file) {
             (Some(inline), Some(file)) => {
-                match (source.is_overridden(&secret_key), source.is_overridden(&file_key)) {
+                match (source.is_overridden(key), source.is_overridden(&file_key)) {
                     (true, false) => Some(inline),
                     (false, true) => Some(file),
-                    _ => {
-                        return Err(
-                            source.error(&secret_key, format!("set this or {file_key}, not both"))
-                        );
-                    }
+                    _ => return Err(source.error(key, format!("set this or {file_key}, not both"))),
                 }
             }
             (inline, file) => inline.or(file),
         };
-        Ok(client_id.map(|client_id| Self { section, client_id, secret }))
+        Ok(Self { key: key.to_owned(), place })
     }
 
     /// A secret's file is read only here, so that commands which need no secret work for
     /// people who may not read it.
-    pub fn client_secret(&self) -> Result<SecretString> {
-        let section = self.section;
-        let path = match &self.secret {
-            Some(Secret::Inline(secret)) => return Ok(secret.clone()),
-            Some(Secret::File(path)) => prefer_credential(path),
-            None => {
-                return Err(UsageError(format!(
-                    "{section}.client_secret is missing; set it or {section}.client_secret_file"
-                )));
-            }
+    pub fn reveal(&self) -> Result<Option<SecretString>> {
+        let path = match &self.place {
+            None => return Ok(None),
+            Some(Place::Inline(secret)) => return Ok(Some(secret.clone())),
+            Some(Place::File(path)) => prefer_credential(path),
         };
-        text::read_secret(&path).map_err(|error| {
-            UsageError(format!(
-                "{section}.client_secret_file: cannot use {}: {error}",
-                path.display()
-            ))
+        text::read_secret(&path).map(Some).map_err(|error| {
+            UsageError(format!("{}_file: cannot use {}: {error}", self.key, path.display()))
         })
+    }
+}
+
+/// An application's client id and secret.
+#[derive(Clone, Debug)]
+pub struct Credentials {
+    pub client_id: String,
+    secret: Secret,
+}
+
+impl Credentials {
+    /// `None` if the section has no client id, which leaves that application off.
+    pub(super) fn read(source: &mut Source, section: &str) -> Result<Option<Self>> {
+        let client_id = source.text(&format!("{section}.client_id"));
+        let secret = Secret::read(source, &format!("{section}.client_secret"))?;
+        Ok(client_id.map(|client_id| Self { client_id, secret }))
+    }
+
+    pub fn client_secret(&self) -> Result<SecretString> {
+        let key = &self.secret.key;
+        let missing = || UsageError(format!("{key} is missing; set it or {key}_file"));
+        self.secret.reveal()?.ok_or_else(missing)
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use config::{Environment, File, FileFormat, Value, ValueKind};
 
-use super::{Result, UsageError};
+use super::error::{Result, UsageError};
 use crate::support::{files, text};
 
 pub struct Source {

@@ -8,10 +8,10 @@ use chrono::{NaiveDate, NaiveTime};
 use tracing::level_filters::LevelFilter;
 use url::{Host, Url};
 
-use super::BLUEJEANS_READ_SCOPES;
 use crate::model::Timestamp;
 use crate::support::text::closest;
 
+pub const BLUEJEANS_READ_SCOPES: [&str; 3] = ["list_meetings", "user_info", "meeting_history"];
 const CENTURY: Duration = Duration::from_secs(100 * 365 * 86_400);
 
 pub fn text(value: &str) -> Result<String> {
@@ -101,7 +101,7 @@ pub fn public_url(value: &str) -> Result<String> {
     Ok(web_url(value)?.as_str().trim_end_matches('/').to_owned())
 }
 
-fn list(value: &str) -> impl Iterator<Item = &str> {
+pub(super) fn list(value: &str) -> impl Iterator<Item = &str> {
     value.split([',', ' ', '[', ']', '"']).filter(|item| !item.is_empty())
 }
 

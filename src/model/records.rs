@@ -5,7 +5,7 @@
 use secrecy::SecretString;
 use serde::Serialize;
 
-use super::{Status, Timestamp};
+use super::{Kind, Licence, Status, Timestamp};
 
 /// A user's account at a provider.
 #[derive(Clone, Debug)]
@@ -22,6 +22,8 @@ pub struct Profile {
     pub room_number: Option<String>,
     /// When the account was opened.
     pub created_at: Option<Timestamp>,
+    pub(crate) licence: Option<Licence>,
+    pub(crate) department: Option<String>,
     /// Why part of the profile could not be read, if so.
     pub(crate) gap: Option<String>,
     pub raw: String,
@@ -57,6 +59,11 @@ pub struct ScheduledMeeting {
     pub occurrences: Vec<Span>,
     #[serde(skip)]
     pub cancelled: bool,
+    #[serde(skip)]
+    pub(crate) kind: Kind,
+    /// The provider's id for the host, where the reply names one.
+    #[serde(skip)]
+    pub(crate) host_id: Option<String>,
     /// What attendees enter to join. It is never stored or serialised.
     #[serde(skip)]
     pub passcode: Option<SecretString>,
@@ -78,7 +85,35 @@ pub struct PastMeeting {
     pub participant_count: Option<i64>,
     pub participants: Vec<Participant>,
     #[serde(skip)]
+    pub(crate) kind: Kind,
+    /// The provider's id for the host, where the reply names one.
+    #[serde(skip)]
+    pub(crate) host_id: Option<String>,
+    /// The participants may still arrive or change, so they are to be asked for again.
+    #[serde(skip)]
+    pub(crate) unfinished: bool,
+    #[serde(skip)]
     pub raw: String,
+}
+
+impl PastMeeting {
+    /// One of which only the id is known. Saved over a stored row, it changes none of its values.
+    pub(crate) fn unknown(source_id: &str, kind: Kind) -> Self {
+        Self {
+            source_id: source_id.into(),
+            meeting_number: None,
+            title: None,
+            started_at: None,
+            ended_at: None,
+            duration_seconds: None,
+            participant_count: None,
+            participants: Vec::new(),
+            kind,
+            host_id: None,
+            unfinished: false,
+            raw: String::new(),
+        }
+    }
 }
 
 /// One connection to a meeting. A person who rejoins has several.
@@ -111,6 +146,12 @@ pub struct Recording {
     pub size_bytes: Option<i64>,
     pub status: Status,
     pub files: Vec<RecordingFile>,
+    /// `files` is known to be all that the provider has, so one that it lacks is deleted.
+    pub(crate) has_all_files: bool,
+    /// Of what was recorded.
+    pub(crate) kind: Kind,
+    /// The provider's id for the owner, where the reply names one.
+    pub(crate) host_id: Option<String>,
     pub raw: String,
 }
 

@@ -2,11 +2,12 @@
 
 use rusqlite::{Connection, Result};
 
-use super::ERROR_LIMIT;
 use crate::model::{HOUR, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 use crate::support::text::shorten;
 
+/// The longest error text that is stored.
+pub(super) const ERROR_LIMIT: usize = 500;
 const LONGEST_RETRY_WAIT: i64 = 6 * HOUR;
 
 pub struct Failure {

@@ -49,6 +49,8 @@ impl Mirrored for PastMeeting {
             ("ended_at", &self.ended_at),
             ("duration_seconds", &self.duration_seconds),
             ("participant_count", &self.participant_count),
+            ("kind", &self.kind),
+            ("unfinished", &self.unfinished),
             ("raw", &self.raw),
             ("participant_seconds", &total),
         ];
@@ -77,8 +79,10 @@ impl Mirrored for PastMeeting {
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let sql = "SELECT listing_digest FROM meeting_history WHERE user_id = ? AND source_id = ?";
-        row(db, sql, (user, source_id), |row| Ok(Known { digest: row.get(0)? }))
+        let sql = "SELECT listing_digest, kind, unfinished FROM meeting_history WHERE user_id = ? AND source_id = ?";
+        row(db, sql, (user, source_id), |row| {
+            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? })
+        })
     }
 
     /// Ties recordings to the meetings that have now arrived.
@@ -91,7 +95,7 @@ impl Mirrored for PastMeeting {
     }
 
     /// History is never deleted.
-    fn forgotten(_: &Connection, _: i64, _: &str, _: Timestamp) -> Result<bool> {
+    fn forgotten(_: &Connection, _: i64, _: &str, _: i64, _: Timestamp) -> Result<bool> {
         Ok(false)
     }
 }

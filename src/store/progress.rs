@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, Result, Row};
 
-use super::ERROR_LIMIT;
+use super::failures::ERROR_LIMIT;
 use crate::model::{Outcome, Stream, Timestamp};
 use crate::support::sqlite::{execute, row};
 use crate::support::text::shorten;

@@ -28,6 +28,7 @@ impl Mirrored for Recording {
             ("size_bytes", &self.size_bytes),
             ("status", &self.status),
             ("deleted_at", &None::<Timestamp>),
+            ("meeting_kind", &self.kind),
             ("raw", &self.raw),
         ];
         let saved = upsert(
@@ -42,19 +43,27 @@ impl Mirrored for Recording {
         for file in &self.files {
             changed |= save_file(db, saved.id, file, now)?;
         }
-        if !saved.created {
+        if !saved.created && self.has_all_files {
             changed |= drop_other_files(db, saved.id, self, now)?;
         }
         Ok(changed)
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let sql = "SELECT listing_digest FROM recordings WHERE user_id = ? AND source_id = ?
+        let sql = "SELECT listing_digest, meeting_kind FROM recordings WHERE user_id = ? AND source_id = ?
                    AND deleted_at IS NULL";
-        row(db, sql, (user, source_id), |row| Ok(Known { digest: row.get(0)? }))
+        row(db, sql, (user, source_id), |row| {
+            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: false })
+        })
     }
 
-    fn forgotten(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
+    fn forgotten(
+        db: &Connection,
+        user: i64,
+        source_id: &str,
+        _: i64,
+        now: Timestamp,
+    ) -> Result<bool> {
         let sql = "UPDATE recordings SET deleted_at = ?1, updated_at = ?1
                    WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL RETURNING id";
         let ids = rows(db, sql, (now, user, source_id), |row| row.get::<_, i64>(0))?;
@@ -131,47 +140,4 @@ fn drop_other_files(
         )?;
     }
     Ok(!gone.is_empty())
-}
-
-/// The user's recordings that are not deleted: all, or only those still being processed.
-/// With each, whether it is.
-pub fn present(
-    db: &Connection,
-    user: i64,
-    all: bool,
-    since: Option<Timestamp>,
-) -> Result<Vec<(String, bool)>> {
-    let sql = "SELECT source_id, status = 'processing' FROM recordings
-               WHERE user_id = ? AND deleted_at IS NULL
-                 AND ((? AND coalesce(recorded_at >= ?, 1)) OR status = 'processing')";
-    rows(db, sql, (user, all, since), |row| row.try_into())
-}
-
-/// Recorded meetings, with the time: those that history lacks, and all since `since`.
-pub fn recorded_meetings(
-    db: &Connection,
-    user: i64,
-    since: Option<Timestamp>,
-) -> Result<Vec<(String, Option<Timestamp>)>> {
-    let sql = "SELECT meeting_source_id, recorded_at FROM recordings WHERE user_id = ?
-               AND meeting_source_id IS NOT NULL
-               AND (meeting_id IS NULL OR coalesce(recorded_at >= ?, 1))";
-    rows(db, sql, (user, since), |row| row.try_into())
-}
-
-/// The owners and ids of the recordings that have this id, or a file with it.
-pub fn locate(db: &Connection, source_id: &str) -> Result<Vec<(i64, String)>> {
-    let own = rows(
-        db,
-        "SELECT user_id, source_id FROM recordings WHERE source_id = ?",
-        [source_id],
-        |row| row.try_into(),
-    )?;
-    if !own.is_empty() {
-        return Ok(own);
-    }
-    let sql = "SELECT r.user_id, r.source_id FROM recording_files f
-               JOIN recordings r ON r.id = f.recording_id
-               WHERE f.source_id = ?";
-    rows(db, sql, [source_id], |row| row.try_into())
 }

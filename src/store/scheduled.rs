@@ -3,7 +3,7 @@
 use rusqlite::{Connection, Result, ToSql};
 
 use super::children::{Cell, Children};
-use super::upsert::{Saved, touch, upsert};
+use super::upsert::{Saved, set_digest, touch, upsert};
 use super::{Known, Mirrored};
 use crate::model::{ScheduledMeeting, Span, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
@@ -19,7 +19,13 @@ const OCCURRENCES: Children<4> = Children {
 impl Mirrored for ScheduledMeeting {
     const STREAM: Stream = Stream::Scheduled;
 
-    fn save(&self, db: &Connection, user: i64, _: Option<&str>, now: Timestamp) -> Result<bool> {
+    fn save(
+        &self,
+        db: &Connection,
+        user: i64,
+        digest: Option<&str>,
+        now: Timestamp,
+    ) -> Result<bool> {
         let sql = "SELECT rrule IS NOT NULL, deleted_at FROM scheduled_meetings
                    WHERE user_id = ? AND source_id = ?";
         let before: Option<(bool, Option<Timestamp>)> =
@@ -36,10 +42,12 @@ impl Mirrored for ScheduledMeeting {
             ("parent_source_id", &self.parent_source_id),
             ("deleted_at", &deleted_at),
             ("retired_at", &None::<Timestamp>),
+            ("kind", &self.kind),
             ("raw", &self.raw),
         ];
         let saved =
             upsert(db, TABLE, [("user_id", &user), ("source_id", &self.source_id)], &values, now)?;
+        set_digest(db, TABLE, saved.id, digest)?;
         let invitees = self
             .invitees
             .iter()
@@ -72,14 +80,22 @@ impl Mirrored for ScheduledMeeting {
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let sql = "SELECT 1 FROM scheduled_meetings WHERE user_id = ? AND source_id = ?
+        let sql = "SELECT listing_digest, kind FROM scheduled_meetings WHERE user_id = ? AND source_id = ?
                    AND deleted_at IS NULL";
-        row(db, sql, (user, source_id), |_| Ok(Known { digest: None }))
+        row(db, sql, (user, source_id), |row| {
+            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: false })
+        })
     }
 
     /// A provider also forgets a meeting that has run its course, so only one that still had
     /// something ahead of it was cancelled.
-    fn forgotten(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
+    fn forgotten(
+        db: &Connection,
+        user: i64,
+        source_id: &str,
+        _kept_for: i64,
+        now: Timestamp,
+    ) -> Result<bool> {
         Ok(retire_if_over(db, user, source_id, now)? || cancel(db, user, source_id, now)?)
     }
 
@@ -137,18 +153,4 @@ fn retire_if_over(db: &Connection, user: i64, source_id: &str, now: Timestamp) -
                  AND (SELECT max(starts_at) FROM occurrences
                  WHERE scheduled_meeting_id = s.id) <= ?1";
     Ok(execute(db, sql, (now, user, source_id))? > 0)
-}
-
-/// The meetings that the provider's list should hold.
-pub fn watched(db: &Connection, user: i64) -> Result<Vec<String>> {
-    let sql = "SELECT source_id FROM scheduled_meetings WHERE user_id = ? AND deleted_at IS NULL
-               AND retired_at IS NULL";
-    rows(db, sql, [user], |row| row.get(0))
-}
-
-/// The meetings that could have been held since a time, or ever.
-pub fn possibly_held(db: &Connection, user: i64, since: Option<Timestamp>) -> Result<Vec<String>> {
-    let sql = "SELECT source_id FROM scheduled_meetings
-               WHERE user_id = ? AND coalesce(coalesce(deleted_at, retired_at) >= ?, 1)";
-    rows(db, sql, (user, since), |row| row.get(0))
 }

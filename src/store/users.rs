@@ -7,7 +7,7 @@ use crate::model::{Profile, Stream, Timestamp, User, UserState};
 use crate::support::sqlite::{execute, row, rows};
 
 const SELECT: &str = "SELECT id, provider, source_id, email, name, timezone, state, account_id,
-                      room_number, created_at FROM users";
+                      room_number, created_at, connection, licence, deactivated_at FROM users";
 
 fn user(row: &Row) -> Result<User> {
     Ok(User {
@@ -21,6 +21,9 @@ fn user(row: &Row) -> Result<User> {
         account_id: row.get(7)?,
         room_number: row.get(8)?,
         created_at: row.get(9)?,
+        connection: row.get(10)?,
+        licence: row.get(11)?,
+        deactivated_at: row.get(12)?,
     })
 }
 
@@ -74,6 +77,8 @@ pub fn save_profile(
         ("name", &profile.name),
         ("timezone", &profile.timezone),
         ("created_at", &profile.created_at),
+        ("licence", &profile.licence),
+        ("department", &profile.department),
         ("raw", &profile.raw),
     ];
     // These may come from calls of their own; one that was refused erases nothing.

@@ -46,7 +46,8 @@ pub fn open_or_create(path: &Path, mode: u32) -> io::Result<File> {
     }
 }
 
-/// Replaces a file's contents, so that a crash leaves either the old or the new.
+/// Replaces a file's contents, so that a crash leaves either the old or the new. The crates
+/// that do this cannot give a new file its directory's owner.
 pub fn replace(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
     let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     let draft = with_suffix(path, ".new");

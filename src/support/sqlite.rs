@@ -20,8 +20,23 @@ pub struct Format {
     pub mode: u32,
     /// For a new file.
     pub page_size: u32,
-    /// Script `n` takes a file from version `n` to `n + 1`. A released script never changes.
-    pub migrations: &'static [&'static str],
+    /// Step `n` takes a file from version `n` to `n + 1`. A released step never changes.
+    pub migrations: &'static [Migration],
+}
+
+/// rusqlite_migration would do this, but it needs an older rusqlite than ours.
+pub enum Migration {
+    Sql(&'static str),
+    Code(fn(&Connection) -> rusqlite::Result<()>),
+}
+
+impl Migration {
+    pub fn apply(&self, db: &Connection) -> rusqlite::Result<()> {
+        match self {
+            Self::Sql(script) => db.execute_batch(script),
+            Self::Code(step) => step(db),
+        }
+    }
 }
 
 impl Format {
@@ -89,8 +104,8 @@ impl Format {
         db.execute_batch("PRAGMA journal_size_limit = 0; PRAGMA foreign_keys = ON;")?;
         if version < self.migrations.len() {
             let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            for script in &self.migrations[self.version(&tx)?..] {
-                tx.execute_batch(script)?;
+            for migration in &self.migrations[self.version(&tx)?..] {
+                migration.apply(&tx)?;
             }
             tx.pragma_update(None, "application_id", self.application_id)?;
             tx.pragma_update(None, "user_version", self.migrations.len() as i64)?;
@@ -196,11 +211,12 @@ pub fn execute(
 
 #[cfg(test)]
 mod tests {
+    use super::Migration::Sql;
     use super::*;
 
-    const FIRST: &str = "CREATE TABLE t (a); INSERT INTO t VALUES (7);";
+    const FIRST: Migration = Sql("CREATE TABLE t (a); INSERT INTO t VALUES (7);");
 
-    fn format(migrations: &'static [&'static str]) -> Format {
+    fn format(migrations: &'static [Migration]) -> Format {
         Format { application_id: 1, mode: 0o600, page_size: 4096, migrations }
     }
 
@@ -209,8 +225,8 @@ mod tests {
         let dir = tempfile::tempdir().unwrap();
         let path = dir.path().join("test.db");
         format(&[FIRST]).open(&path).unwrap();
-        assert!(format(&[FIRST, "UPDATE t SET a = 0; nonsense"]).open(&path).is_err());
-        let db = format(&[FIRST, "UPDATE t SET a = a + 1"]).open(&path).unwrap();
+        assert!(format(&[FIRST, Sql("UPDATE t SET a = 0; nonsense")]).open(&path).is_err());
+        let db = format(&[FIRST, Sql("UPDATE t SET a = a + 1")]).open(&path).unwrap();
         assert_eq!(db.query_row("SELECT a FROM t", [], |row| row.get(0)), Ok(8));
     }
 }

@@ -311,7 +311,7 @@ fn apply<T: Item>(
         }
         Err(error) if error.is(ErrorKind::NotFound) && wanted.why == Why::Unlisted => {
             if T::known(db, user, id)?.is_some() {
-                changed = T::forgotten(db, user, id, now)?;
+                changed = T::forgotten(db, user, id, 0, now)?;
                 None
             } else {
                 doubts.push(id.clone());

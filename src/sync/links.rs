@@ -107,7 +107,7 @@ fn store(
 ) -> rusqlite::Result<bool> {
     match outcome {
         Ok(Some(link)) => links::set_link(db, file.id, link, now).map(|()| true),
-        Ok(None) => Recording::forgotten(db, user, &file.recording, now),
+        Ok(None) => Recording::forgotten(db, user, &file.recording, 0, now),
         Err(error) => {
             let failure = Failure {
                 source_id: file.recording.clone(),

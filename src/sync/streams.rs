@@ -11,7 +11,7 @@ use super::plan::Mode;
 use crate::model::{PastMeeting, Profile, Recording, ScheduledMeeting, Stream, Timestamp};
 use crate::provider::{self, Content, Error, Hints, Pages, Query};
 use crate::store::progress::Coverage;
-use crate::store::{recordings, scheduled, users};
+use crate::store::{lookups, users};
 
 pub async fn pull(run: &Run<'_>, stream: Stream) -> Result<Coverage> {
     match stream {
@@ -41,7 +41,7 @@ async fn pull_scheduled(run: &Run<'_>) -> Result<()> {
     listed.sort_by_key(|entry| !matches!(&entry.content, Content::Whole(meeting) if meeting.parent_source_id.is_some()));
     let mut items = Items::new::<ScheduledMeeting>(run, true, None).await?;
     items.take(listed, None).await?;
-    items.follow_up::<ScheduledMeeting>(run.read(scheduled::watched).await?).await?;
+    items.follow_up::<ScheduledMeeting>(run.read(lookups::watched).await?).await?;
     items.settle_doubts::<ScheduledMeeting>().await
 }
 
@@ -221,7 +221,7 @@ impl Dated for Recording {
     async fn expected(run: &Run<'_>, items: &Items<'_>, all_listed: bool) -> Result<Vec<String>> {
         let floor = run.engine.config().sync.since;
         let mut present =
-            run.read(move |db, user| recordings::present(db, user, all_listed, floor)).await?;
+            run.read(move |db, user| lookups::present(db, user, all_listed, floor)).await?;
         present.retain(|(id, unfinished)| *unfinished || !items.was_listed(id));
         Ok(present.into_iter().map(|(id, _)| id).collect())
     }
@@ -236,12 +236,12 @@ impl super::Engine {
     ) -> Result<Hints> {
         let (id, room) = (user.id, user.room_number.clone());
         let read = move |db: &_| {
-            let mut meeting_ids = scheduled::possibly_held(db, id, since)?;
+            let mut meeting_ids = lookups::possibly_held(db, id, since)?;
             meeting_ids.extend(room.filter(|room| !meeting_ids.contains(room)));
             Ok(Hints {
                 created_at: None,
                 meeting_ids,
-                recorded: recordings::recorded_meetings(db, id, since)?,
+                recorded: lookups::recorded_meetings(db, id, since)?,
             })
         };
         self.store.read(read).await

@@ -9,13 +9,13 @@ use rusqlite::{Connection, Row, Transaction, TransactionBehavior};
 use super::grant::{Grant, GrantKey, Lifetime, Secrets, now_ms};
 use super::key::Key;
 use crate::config::{Config, UsageError, prefer_credential};
-use crate::support::sqlite::{self, Format, execute, row, rows};
+use crate::support::sqlite::{self, Format, Migration, execute, row, rows};
 
 pub const FORMAT: Format = Format {
     application_id: i32::from_be_bytes(*b"msyT"),
     mode: 0o600,
     page_size: 4096,
-    migrations: &[include_str!("001_grants.sql")],
+    migrations: &[Migration::Sql(include_str!("001_grants.sql"))],
 };
 
 const SELECT: &str = "SELECT id, provider, source_id, imported, version, expires_at, due_at,

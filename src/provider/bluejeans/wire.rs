@@ -7,8 +7,8 @@ use url::Url;
 
 use crate::model::recurrence::{Frequency, Rule};
 use crate::model::{
-    Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting, Span,
-    Status, Timestamp,
+    Kind, Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting,
+    Span, Status, Timestamp,
 };
 use crate::provider::json::{Json, seconds_between};
 use crate::provider::{Error, Result};
@@ -22,6 +22,8 @@ pub fn profile(user: Json) -> Result<Profile> {
         account_id: None,
         room_number: None,
         created_at: user.time_if_valid("dateJoined"),
+        licence: None,
+        department: None,
         gap: None,
         raw: user.raw(&[]),
     })
@@ -57,6 +59,8 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         occurrences,
         // The description calls it `delete`; real replies say `deleted`.
         cancelled: meeting.flag("deleted").or(meeting.flag("delete")) == Some(true),
+        kind: Kind::Meeting,
+        host_id: None,
         passcode: meeting.text("attendeePasscode").map(Into::into),
         raw: meeting.raw(&["attendees"]),
     })
@@ -115,6 +119,9 @@ pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
         duration_seconds: seconds_between(started_at, ended_at),
         participant_count: listed.or(meeting.positive("maxParticipantCount")),
         participants,
+        kind: Kind::Meeting,
+        host_id: None,
+        unfinished: false,
         raw: meeting.raw(&["participantList"]),
     })
 }
@@ -163,6 +170,9 @@ pub fn recording(recording: Json) -> Result<Recording> {
             word => status(word),
         },
         files,
+        has_all_files: true,
+        kind: Kind::Meeting,
+        host_id: None,
         raw: recording.raw(&["recordingChapters"]),
     })
 }

@@ -2,7 +2,7 @@
 
 use crate::model::recurrence::{Frequency, Rule};
 use crate::model::{
-    DAY, Link, MINUTE, Participant, PastMeeting, Profile, Recording, RecordingFile,
+    DAY, Kind, Licence, Link, MINUTE, Participant, PastMeeting, Profile, Recording, RecordingFile,
     ScheduledMeeting, Span, Status, Timestamp,
 };
 use crate::provider::json::{Json, seconds_between};
@@ -36,6 +36,12 @@ pub fn profile(user: Json) -> Result<Profile> {
         account_id: user.id("account_id"),
         room_number: user.positive("pmi").map(|number| number.to_string()),
         created_at: created.min(),
+        licence: match user.int("type") {
+            Some(1) => Some(Licence::Basic),
+            Some(2) => Some(Licence::Licensed),
+            _ => None,
+        },
+        department: user.id("dept"),
         gap: None,
         raw: user.raw(&[]),
     })
@@ -53,8 +59,8 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
     }
     planned.sort_by_key(|span| span.starts_at);
     occurrences.sort_by_key(|span| span.starts_at);
-    // Type 3 recurs with no fixed time, whatever its start says.
-    let own = span(meeting, meeting)?.filter(|_| meeting.int("type") != Some(3));
+    // Types 3 and 6 recur with no fixed time, whatever their start says.
+    let own = span(meeting, meeting)?.filter(|_| !matches!(meeting.int("type"), Some(3 | 6)));
     let first = own.into_iter().chain(planned.first().copied()).min_by_key(|span| span.starts_at);
 
     let mut rrule = None;
@@ -92,10 +98,17 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
             .collect(),
         occurrences,
         cancelled: false,
+        kind: kind(meeting),
+        host_id: meeting.id("host_id"),
         passcode: meeting.text("password").map(Into::into),
         // The UUID changes whenever the meeting is held, which is no change to the meeting.
         raw: meeting.raw(&["occurrences", "meeting_invitees", "uuid"]),
     })
+}
+
+/// Meetings, webinars and their recordings share one set of type numbers.
+pub fn kind(item: Json) -> Kind {
+    if matches!(item.int("type"), Some(5 | 6 | 9)) { Kind::Webinar } else { Kind::Meeting }
 }
 
 /// Where an occurrence stood before any move. Its id looks like that time, but is not
@@ -166,6 +179,9 @@ pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
         duration_seconds: seconds_between(started_at, ended_at).or(rounded),
         participant_count: meeting.positive("participants_count"),
         participants: Vec::new(),
+        kind: kind(meeting),
+        host_id: meeting.id("host_id"),
+        unfinished: false,
         raw: meeting.raw(&[]),
     })
 }
@@ -201,8 +217,14 @@ pub fn recording(recording: Json) -> Result<Recording> {
         files.push(file);
     }
     let finished = !files.is_empty() && files.iter().all(|file| file.status == Status::Ready);
+    // The count leaves out summaries. It includes each participant's own audio, which a list lacks.
+    let counted = files.iter().filter(|file| file.kind.as_deref() != Some("summary")).count();
+    let is_upload = recording.int("type") == Some(99);
     Ok(Recording {
-        meeting_source_id: Some(source_id.clone()),
+        has_all_files: recording.int("recording_count") <= Some(counted as i64),
+        kind: kind(recording),
+        host_id: recording.id("host_id"),
+        meeting_source_id: (!is_upload).then(|| source_id.clone()),
         source_id,
         title: recording.text("topic"),
         recorded_at: recording.time("start_time")?,

@@ -1,0 +1,45 @@
+//! The file: its format, and how it is opened.
+
+use anyhow::Result;
+use rusqlite::Connection;
+
+use crate::config::Storage;
+use crate::support::files;
+use crate::support::sqlite::{Format, Migration};
+
+pub const FORMAT: Format = Format {
+    application_id: i32::from_be_bytes(*b"msyM"),
+    mode: 0o640,
+    page_size: 8192,
+    migrations: &[
+        Migration::Sql(concat!(
+            include_str!("sql/001_tables.sql"),
+            include_str!("sql/001_views.sql")
+        )),
+        Migration::Code(to_format_2),
+    ],
+};
+
+fn to_format_2(db: &Connection) -> rusqlite::Result<()> {
+    db.execute_batch(include_str!("sql/002_accounts.sql"))?;
+    Ok(())
+}
+
+pub fn create_directories(storage: &Storage) -> std::io::Result<()> {
+    files::create_dir(&storage.dir, 0o750)?;
+    files::create_dir(&storage.private(), 0o700)
+}
+
+pub fn open_read_only(storage: &Storage) -> Result<Connection> {
+    FORMAT.open_read_only(&storage.meetings_db())
+}
+
+/// Before the first run there is no file, which for a reader is the same as no rows.
+pub fn open_or_empty(storage: &Storage) -> Result<Connection> {
+    if storage.meetings_db().try_exists().unwrap_or(true) {
+        return open_read_only(storage);
+    }
+    let db = Connection::open_in_memory()?;
+    FORMAT.migrations.iter().try_for_each(|migration| migration.apply(&db))?;
+    Ok(db)
+}

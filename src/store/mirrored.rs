@@ -1,0 +1,66 @@
+//! What a sync may do to the rows of one kind of item.
+
+use rusqlite::Connection;
+
+use crate::model::{Kind, Stream, Timestamp};
+
+/// What the stored copy of an item says about asking for it again.
+pub struct Known {
+    pub digest: Option<String>,
+    pub kind: Kind,
+    /// Part of it was still to come when it was last fetched.
+    pub unfinished: bool,
+}
+
+/// A kind of item that a stream mirrors.
+pub trait Mirrored: Sized + Send + Sync + 'static {
+    const STREAM: Stream;
+
+    /// Makes the item's rows match it. Says whether any changed.
+    fn save(
+        &self,
+        db: &Connection,
+        user: i64,
+        digest: Option<&str>,
+        now: Timestamp,
+    ) -> rusqlite::Result<bool>;
+
+    /// `None` unless the item is stored and not deleted.
+    fn known(db: &Connection, user: i64, source_id: &str) -> rusqlite::Result<Option<Known>>;
+
+    /// The provider says that it has no such item. Says whether any row changed.
+    /// `kept_for` is how many seconds the provider keeps a meeting that has run its course.
+    fn forgotten(
+        db: &Connection,
+        user: i64,
+        source_id: &str,
+        kept_for: i64,
+        now: Timestamp,
+    ) -> rusqlite::Result<bool>;
+
+    /// The provider no longer lists the item for this user, and says that it is not theirs to
+    /// read. Says whether any row changed.
+    fn disowned(
+        _: &Connection,
+        _user: i64,
+        _source_id: &str,
+        _now: Timestamp,
+    ) -> rusqlite::Result<bool> {
+        Ok(false)
+    }
+
+    /// Called after some items were saved, in the same transaction.
+    fn batch_saved(_: &Connection, _user: i64, _now: Timestamp) -> rusqlite::Result<()> {
+        Ok(())
+    }
+
+    /// The provider still has the item, just saved, but no longer lists it.
+    fn unlisted(
+        _: &Connection,
+        _user: i64,
+        _source_id: &str,
+        _now: Timestamp,
+    ) -> rusqlite::Result<bool> {
+        Ok(false)
+    }
+}
