@@ -1,6 +1,7 @@
 //! Reads text files as people save them, and makes foreign text safe to show.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -81,6 +82,18 @@ pub fn shorten(text: &str, limit: usize) -> String {
         short = short.chars().take(limit - 1).chain(['…']).collect();
     }
     short
+}
+
+/// A number with its noun: "1 user", "2 users". The noun's plural must end in a plain "s".
+pub fn count(number: impl Display, noun: &str) -> String {
+    plural(number, noun, &format!("{noun}s"))
+}
+
+/// A number with the words that agree with it: "1 user has", "2 users have".
+pub fn plural(number: impl Display, one: &str, many: &str) -> String {
+    let number = number.to_string();
+    let words = if number == "1" { one } else { many };
+    format!("{number} {words}")
 }
 
 /// The known word that `word` is most likely a slip for.
