@@ -63,7 +63,11 @@ impl World {
             return existing;
         }
         let recording = Recording {
-            id: if kind == Kind::Zoom { past.id.clone() } else { self.sampler.id().to_string() },
+            id: match kind {
+                Kind::BlueJeans => self.sampler.id().to_string(),
+                Kind::Zoom => past.id.clone(),
+                Kind::Webex => self.sampler.hex(),
+            },
             meeting: past.id.clone(),
             number: past.number.clone(),
             title: past.title.clone(),
@@ -71,15 +75,19 @@ impl World {
             end: past.end,
             passcode: self.sampler.passcode(),
             files: Vec::new(),
+            binned: false,
+            downloads_prevented: false,
             extra: Map::new(),
         };
         let index = push(&mut host.recordings, recording);
         let kinds: &[FileKind] = match (kind, self.sampler.rng.u8(..4)) {
             (Kind::BlueJeans, 0 | 1) => &[FileKind::Video],
             (Kind::BlueJeans, _) => &[FileKind::Video, FileKind::Video],
-            (Kind::Zoom, 0) => &[FileKind::Video, FileKind::Audio, FileKind::Transcript],
+            (Kind::Zoom | Kind::Webex, 0) => {
+                &[FileKind::Video, FileKind::Audio, FileKind::Transcript]
+            }
             (Kind::Zoom, 1) => &[FileKind::Video, FileKind::Audio, FileKind::Timeline],
-            (Kind::Zoom, _) => &[FileKind::Video, FileKind::Audio],
+            (Kind::Zoom | Kind::Webex, _) => &[FileKind::Video, FileKind::Audio],
         };
         for &kind in kinds {
             self.add_file_of(user, index, kind);
@@ -93,10 +101,10 @@ impl World {
         index
     }
 
-    /// Adds a finished chapter (BlueJeans) or transcript (Zoom) and returns its index.
+    /// Adds a finished chapter (BlueJeans) or transcript (the others) and returns its index.
     pub fn add_file(&mut self, user: usize, recording_index: usize) -> usize {
-        let is_zoom = self.users[user].kind == Kind::Zoom;
-        let kind = if is_zoom { FileKind::Transcript } else { FileKind::Video };
+        let has_chapters = self.users[user].kind == Kind::BlueJeans;
+        let kind = if has_chapters { FileKind::Video } else { FileKind::Transcript };
         self.add_file_of(user, recording_index, kind)
     }
 

@@ -56,7 +56,7 @@ pub(super) fn decide(world: &mut World, request: &Request, consent: Consent) -> 
                 state = None;
                 query.extend_pairs([("error", "401"), ("error_description", "Access denied")])
             }
-            Kind::Zoom => query.append_pair("error", "access_denied"),
+            Kind::Zoom | Kind::Webex => query.append_pair("error", "access_denied"),
         };
     } else if let Some(email) = request.param("sandbox_user") {
         let user = world.users.iter().position(|it| it.kind == request.kind && it.email == email);

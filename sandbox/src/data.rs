@@ -1,4 +1,4 @@
-//! What the providers hold, in one form for both. Times are whole seconds.
+//! What the providers hold, in one form for all. Times are whole seconds.
 
 use chrono::{DateTime, Utc};
 use chrono_tz::Tz;
@@ -13,6 +13,7 @@ pub(super) type Time = DateTime<Utc>;
 pub enum Kind {
     BlueJeans,
     Zoom,
+    Webex,
 }
 
 impl Kind {
@@ -21,6 +22,7 @@ impl Kind {
         match self {
             Self::BlueJeans => "bluejeans",
             Self::Zoom => "zoom",
+            Self::Webex => "webex",
         }
     }
 }
@@ -33,7 +35,7 @@ pub struct User {
     pub email: String,
     pub name: String,
     pub timezone: String,
-    /// The BlueJeans enterprise id or the Zoom account id.
+    /// The id of the BlueJeans enterprise, the Zoom account or the Webex organisation.
     pub account: String,
     pub created: Time,
     pub room_number: String,
@@ -43,7 +45,7 @@ pub struct User {
     pub meetings: Vec<Meeting>,
     pub history: Vec<PastMeeting>,
     pub recordings: Vec<Recording>,
-    /// Zoom refuses past meetings and recordings on a free plan.
+    /// On a free plan Zoom refuses past meetings and recordings, and Webex recordings.
     pub free_plan: bool,
     /// Scopes that this user's tokens lack, whatever was asked for.
     pub withheld_scopes: Vec<String>,
@@ -72,7 +74,8 @@ impl User {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Meeting {
     pub id: u64,
-    /// What participants dial. On Zoom it equals `id`.
+    /// What participants dial. On Zoom it equals `id`. On Webex, the host's `room_number`
+    /// makes it a scheduled personal-room meeting.
     pub number: String,
     pub title: String,
     pub start: Time,
@@ -108,9 +111,9 @@ pub struct Participant {
     pub email: Option<String>,
     pub joined: Time,
     pub left: Time,
-    /// Only BlueJeans reports it.
+    /// Zoom does not report it.
     pub moderator: bool,
-    /// Only BlueJeans reports it.
+    /// Zoom does not report it.
     pub in_browser: bool,
 }
 
@@ -146,6 +149,10 @@ pub struct Recording {
     pub end: Time,
     pub passcode: String,
     pub files: Vec<File>,
+    /// Webex only: whether it is in the recycle bin.
+    pub binned: bool,
+    /// Webex only: whether its host chose "Prevent downloading".
+    pub downloads_prevented: bool,
     /// Merged over the JSON.
     pub extra: Map<String, Value>,
 }
@@ -157,7 +164,7 @@ impl Recording {
     }
 }
 
-/// A BlueJeans chapter or a Zoom recording file.
+/// A BlueJeans chapter, a Zoom recording file, or what a Webex link leads to.
 #[derive(Clone, Debug, PartialEq)]
 pub struct File {
     pub id: u64,

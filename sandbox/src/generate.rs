@@ -85,6 +85,7 @@ impl World {
         match kind {
             Kind::BlueJeans => self.sampler.id().to_string(),
             Kind::Zoom => self.sampler.word(22),
+            Kind::Webex => format!("Y2lzY29zcGFyazovL3Vz{}", self.sampler.word(56)),
         }
     }
 

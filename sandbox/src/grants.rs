@@ -1,11 +1,11 @@
-//! Codes, grants and tokens for both providers.
+//! Codes, grants and tokens for every provider.
 //!
 //! Nothing is forgotten: a dead token still names its user, and `secrets` still lists it.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use super::{Kind, Request, Rotation, World, bluejeans, zoom};
+use super::{Kind, Request, Rotation, World, bluejeans, webex, zoom};
 
 #[derive(Default)]
 pub(super) struct Grants {
@@ -77,6 +77,13 @@ impl Grants {
         self.all[grant].user
     }
 
+    /// The seconds that an access or refresh token has left, rounded up.
+    pub fn seconds_left(&self, token: &str) -> Option<u64> {
+        let Life(issued, length) =
+            self.access_tokens.get(token).or(self.refresh_tokens.get(token))?.life;
+        Some(length.as_secs().saturating_sub(issued.elapsed().as_secs()))
+    }
+
     pub fn user_of(&self, request: &Request) -> Option<usize> {
         let owner = |tokens: &HashMap<String, Token>, token: Option<String>| {
             Some(self.owner(tokens.get(&token?)?.grant))
@@ -98,6 +105,7 @@ impl World {
         let scopes = match kind {
             Kind::BlueJeans => bluejeans::SCOPES.to_vec(),
             Kind::Zoom => zoom::SCOPES.to_vec(),
+            Kind::Webex => webex::SCOPES.to_vec(),
         };
         let grant = self.open_grant(user, self.credentials(kind).0.to_owned(), scopes);
         self.new_refresh_token(grant)
@@ -130,7 +138,7 @@ impl World {
     pub(super) fn issue_code(&mut self, user: usize, consent: Consent) -> String {
         let life = Life::of(match self.users[user].kind {
             Kind::BlueJeans => self.options.code_lifetime,
-            Kind::Zoom => self.options.code_lifetime.saturating_mul(10),
+            Kind::Zoom | Kind::Webex => self.options.code_lifetime.saturating_mul(10),
         });
         let code = random_token();
         self.grants.codes.insert(code.clone(), Code { user, consent, life, used: false });
@@ -169,6 +177,17 @@ impl World {
         let latest = grant.access_tokens.last().and_then(|it| self.grants.access_tokens.get(it));
         self.stats.lapsed_tokens += u64::from(latest.is_some_and(|it| it.life.is_over()));
         self.stats.refreshes += 1;
+        let repeats = self.users[grant.user].kind == Kind::Webex && self.options.webex.same_tokens;
+        if repeats
+            && latest.is_some_and(|it| !it.life.is_over())
+            && let Some(access_token) = grant.access_tokens.last().cloned()
+        {
+            return Some(Issued {
+                grant: index,
+                access_token,
+                refresh_token: Some(sent.to_owned()),
+            });
+        }
         let refresh_token = match rotation {
             Rotation::KillOld | Rotation::KeepOld => {
                 token.replaced = true;
@@ -229,7 +248,7 @@ impl World {
     fn new_refresh_token(&mut self, grant: usize) -> String {
         let life = Life::of(match self.users[self.grants.owner(grant)].kind {
             Kind::BlueJeans => self.options.refresh_lifetime,
-            Kind::Zoom => self.options.refresh_lifetime.saturating_mul(3) / 2,
+            Kind::Zoom | Kind::Webex => self.options.refresh_lifetime.saturating_mul(3) / 2,
         });
         let token = random_token();
         self.grants.refresh_tokens.insert(token.clone(), Token { grant, life, replaced: false });

@@ -1,4 +1,4 @@
-//! Stand-in BlueJeans and Zoom servers for the demo, the tests and the benchmarks.
+//! Stand-in BlueJeans, Zoom and Webex servers for the demo, the tests and the benchmarks.
 //!
 //! They follow the vendors' documents and, being a crate of their own, cannot share the
 //! client's types or its mistakes.
@@ -18,6 +18,7 @@ mod request;
 mod sample;
 mod server;
 mod storage;
+mod webex;
 mod world;
 mod zoom;
 
@@ -34,9 +35,10 @@ pub use generate::Spec;
 pub use options::{Case, DurationUnit, LinkExpiry, LinkField, Options, Rotation};
 pub use recurrence::{Occurrence, Recurrence, Repeat};
 pub use request::Request;
+pub use webex::WebexOptions;
 pub use world::{Application, Stats, World};
 
-/// Both providers on one loopback port, served from a thread of their own until dropped.
+/// Every provider on one loopback port, served from a thread of their own until dropped.
 pub struct Sandbox {
     url: String,
     shared: Arc<server::Shared>,
@@ -76,12 +78,13 @@ impl Sandbox {
         let world = self.world();
         let (id, secret) = world.credentials(kind);
         let consent = match kind {
-            Kind::BlueJeans => format!("authorize_url = \"{url}/oauth2/authorize\""),
-            Kind::Zoom => format!("oauth_url = \"{url}\""),
+            Kind::BlueJeans => format!("authorize_url = \"{url}/oauth2/authorize\"\n"),
+            Kind::Zoom => format!("oauth_url = \"{url}\"\n"),
+            Kind::Webex => String::new(),
         };
         format!(
             "[{name}]\nclient_id = \"{id}\"\nclient_secret = \"{secret}\"\n\
-             api_url = \"{url}\"\n{consent}\n"
+             api_url = \"{url}\"\n{consent}"
         )
     }
 

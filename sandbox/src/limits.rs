@@ -7,7 +7,7 @@ use chrono::{NaiveDate, Utc};
 
 use super::{Kind, World};
 
-/// Usage by Zoom account; all of BlueJeans is under `None`.
+/// Usage by Zoom account or Webex user; all of BlueJeans is under `None`.
 #[derive(Default)]
 pub(super) struct Limits(HashMap<Option<String>, Usage>);
 
@@ -27,8 +27,12 @@ impl World {
     /// Charges one call to the limits that `user` shares. A refused call costs nothing.
     pub(super) fn charge(&mut self, user: usize, arrived: Instant) -> Result<(), Exceeded> {
         let user = &self.users[user];
-        let account = (user.kind == Kind::Zoom).then(|| user.account.clone());
-        let daily_limit = self.options.daily_limit.filter(|_| account.is_some());
+        let account = match user.kind {
+            Kind::BlueJeans => None,
+            Kind::Zoom => Some(user.account.clone()),
+            Kind::Webex => Some(user.id.clone()),
+        };
+        let daily_limit = self.options.daily_limit.filter(|_| user.kind == Kind::Zoom);
         let usage = self.limits.0.entry(account).or_default();
         let today = Utc::now().date_naive();
         if usage.day != today {

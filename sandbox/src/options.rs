@@ -5,6 +5,8 @@ use std::time::Duration;
 use chrono::TimeDelta;
 use chrono_tz::Tz;
 
+use super::webex::WebexOptions;
+
 /// Changeable at any time. The defaults are the reading that is hardest on a client
 /// without contradicting the documents. A lifetime applies to what is issued afterwards.
 #[derive(Clone, Debug)]
@@ -14,15 +16,15 @@ pub struct Options {
     /// Whether requests are kept in `World::log`.
     pub keep_log: bool,
     pub access_lifetime: Duration,
-    /// Zoom's last half as long again: 90 days to BlueJeans' 60.
+    /// Zoom's and Webex's last half as long again: 90 days to BlueJeans' 60.
     pub refresh_lifetime: Duration,
-    /// Zoom's last ten times as long: 5 minutes to BlueJeans' 30 seconds.
+    /// Zoom's and Webex's last ten times as long: 5 minutes to BlueJeans' 30 seconds.
     pub code_lifetime: Duration,
     /// In whole seconds.
     pub link_lifetime: Duration,
     /// Larger pages are cut to this in silence.
     pub page_cap: usize,
-    /// API calls in any one second, for all of BlueJeans and for each Zoom account.
+    /// API calls in any one second, for all of BlueJeans, each Zoom account and each Webex user.
     pub rate_limit: Option<u32>,
     pub rotation: Rotation,
     pub link_expiry: LinkExpiry,
@@ -62,6 +64,8 @@ pub struct Options {
     pub series_start_time: bool,
     /// Zoom: whether a refused download is a 200 with HTML, or a 401.
     pub refused_download_is_html: bool,
+
+    pub webex: WebexOptions,
 }
 
 impl Default for Options {
@@ -94,6 +98,7 @@ impl Default for Options {
             never_held_is_404: true,
             series_start_time: true,
             refused_download_is_html: true,
+            webex: WebexOptions::default(),
         }
     }
 }
@@ -119,6 +124,8 @@ pub enum LinkExpiry {
     Expires,
     /// `X-Amz-Date=` and `X-Amz-Expires=`.
     Amz,
+    /// Only when it was issued: `timestamp=`, in epoch milliseconds.
+    Issued,
     /// Not at all, though it still expires.
     Hidden,
 }

@@ -8,7 +8,19 @@ use serde_json::Value;
 
 use super::Kind;
 
-/// One request to either provider.
+const ZOOM_PATHS: [&str; 4] = ["/v2/", "/oauth/", "/rec/", "/storage/zoom/"];
+/// Webex shares `/v1` with BlueJeans.
+const WEBEX_PATHS: [&str; 7] = [
+    "/v1/authorize",
+    "/v1/access_token",
+    "/v1/people",
+    "/v1/meeting",
+    "/v1/recordings",
+    "/webex/",
+    "/storage/webex/",
+];
+
+/// One request to any provider.
 #[derive(Clone, Debug)]
 pub struct Request {
     pub kind: Kind,
@@ -34,12 +46,10 @@ impl Request {
     pub(super) fn new(parts: &Parts, body: &[u8]) -> Self {
         let header = |name| Some(parts.headers.get(name)?.to_str().ok()?.to_owned());
         let path = parts.uri.path();
-        let zoom = ["/v2/", "/oauth/", "/rec/", "/storage/zoom/"];
-        let is_zoom = zoom.iter().any(|prefix| path.starts_with(prefix));
         let authorization = header("authorization");
         let bearer = authorization.as_deref().and_then(|value| value.strip_prefix("Bearer "));
         Self {
-            kind: if is_zoom { Kind::Zoom } else { Kind::BlueJeans },
+            kind: provider_of(path),
             method: parts.method.to_string(),
             path: path.to_owned(),
             query: parts.uri.query().unwrap_or_default().to_owned(),
@@ -63,7 +73,8 @@ impl Request {
 
     /// Whether it is a data call, as opposed to OAuth or a download.
     pub fn is_api(&self) -> bool {
-        self.path.starts_with("/v1/") || self.path.starts_with("/v2/")
+        let is_oauth = self.is_token_call() || self.path == "/v1/authorize";
+        !is_oauth && (self.path.starts_with("/v1/") || self.path.starts_with("/v2/"))
     }
 
     /// A decoded query parameter.
@@ -75,10 +86,10 @@ impl Request {
     pub fn field(&self, name: &str) -> Option<String> {
         match self.kind {
             Kind::BlueJeans => Some(self.json()?.get(name)?.as_str()?.to_owned()),
-            Kind::Zoom if self.is_type("application/x-www-form-urlencoded") => {
+            Kind::Zoom | Kind::Webex if self.is_type("application/x-www-form-urlencoded") => {
                 form_value(&self.body, name)
             }
-            Kind::Zoom => None,
+            Kind::Zoom | Kind::Webex => None,
         }
     }
 
@@ -88,7 +99,10 @@ impl Request {
     }
 
     pub(super) fn is_token_call(&self) -> bool {
-        matches!(self.path.as_str(), "/oauth2/token" | "/oauth/token" | "/oauth/revoke")
+        matches!(
+            self.path.as_str(),
+            "/oauth2/token" | "/oauth/token" | "/oauth/revoke" | "/v1/access_token"
+        )
     }
 
     pub(super) fn segments(&self) -> Vec<&str> {
@@ -97,6 +111,17 @@ impl Request {
 
     fn is_type(&self, expected: &str) -> bool {
         self.content_type.as_deref().is_some_and(|value| value.starts_with(expected))
+    }
+}
+
+fn provider_of(path: &str) -> Kind {
+    let is_under = |prefixes: &[&str]| prefixes.iter().any(|prefix| path.starts_with(prefix));
+    if is_under(&ZOOM_PATHS) {
+        Kind::Zoom
+    } else if is_under(&WEBEX_PATHS) {
+        Kind::Webex
+    } else {
+        Kind::BlueJeans
     }
 }
 

@@ -48,6 +48,7 @@ impl Sampler {
         match kind {
             Kind::BlueJeans => 100_000_000 + scattered,
             Kind::Zoom => 84_000_000_000 + scattered,
+            Kind::Webex => 23_000_000_000 + scattered,
         }
     }
 
@@ -79,6 +80,7 @@ impl Sampler {
             Kind::BlueJeans => format!("{number}:{id}-{}", uuid(bits)),
             Kind::Zoom if id.is_multiple_of(4) => zoom_uuid(bits | 0xfff << 116),
             Kind::Zoom => zoom_uuid(bits),
+            Kind::Webex => format!("{}_I_{id}", webex_id(number)),
         }
     }
 
@@ -167,6 +169,11 @@ pub(super) fn scramble(seed: u64) -> u128 {
 pub(super) fn uuid(bits: u128) -> String {
     let hex = format!("{bits:032x}");
     [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+}
+
+/// The id of the Webex series, or personal room, that has this meeting number.
+pub(super) fn webex_id(number: &str) -> String {
+    format!("{:032x}", scramble(number.parse().unwrap_or_default()))
 }
 
 pub(super) fn zoom_uuid(bits: u128) -> String {

@@ -19,7 +19,7 @@ use tokio::sync::oneshot;
 use tokio::time::sleep;
 
 use super::reply::Reply;
-use super::{Fault, Kind, Request, World, bluejeans, storage, zoom};
+use super::{Fault, Kind, Request, World, bluejeans, storage, webex, zoom};
 
 /// Far above any request that the providers document.
 const MAX_BODY: usize = 1 << 20;
@@ -181,6 +181,7 @@ fn route(world: &mut World, request: &Request) -> Reply {
         _ if storage::is_storage(request) => return storage::serve(world, request),
         Kind::BlueJeans => bluejeans::handle(world, request),
         Kind::Zoom => zoom::handle(world, request),
+        Kind::Webex => webex::handle(world, request),
     };
     match handled {
         Ok(reply) if world.options.numbers_as_strings => reply.quote_numbers(),

@@ -6,7 +6,7 @@ use chrono::{DateTime, Utc};
 use sha2::{Digest, Sha256};
 
 use super::reply::{Handled, Reply};
-use super::{File, FileKind, LinkExpiry, Request, World};
+use super::{File, FileKind, Kind, LinkExpiry, Request, World};
 
 /// What a signature covers besides the path. It travels inside the signature, so links need no state.
 struct Terms {
@@ -23,12 +23,16 @@ pub(super) fn is_storage(request: &Request) -> bool {
 pub(super) fn link(world: &World, user: usize, file: &File) -> String {
     let (provider, extension) = (world.users[user].kind.name(), format(file).0);
     let path = format!("/storage/{provider}/{user}/{}.{extension}", file.id);
+    let (lifetime, style) = match world.users[user].kind {
+        Kind::BlueJeans | Kind::Zoom => (world.options.link_lifetime, world.options.link_expiry),
+        Kind::Webex => (world.options.webex.link_lifetime, LinkExpiry::Issued),
+    };
     let terms = Terms {
         issued: Utc::now().timestamp(),
-        seconds: world.options.link_lifetime.as_secs().min(u32::MAX.into()) as i64,
+        seconds: lifetime.as_secs().min(u32::MAX.into()) as i64,
         nonce: fastrand::i64(0..1 << 32),
     };
-    format!("{}{path}?{}", world.url, signed_query(world, &path, &terms, world.options.link_expiry))
+    format!("{}{path}?{}", world.url, signed_query(world, &path, &terms, style))
 }
 
 pub(super) fn serve(world: &World, request: &Request) -> Reply {
@@ -74,8 +78,8 @@ fn find<'a>(world: &'a World, request: &Request) -> Option<&'a File> {
         return None;
     };
     let user = world.users.get(user.parse::<usize>().ok()?)?;
-    let (_, file) = user.file(name.split_once('.')?.0.parse().ok()?)?;
-    file.ready.then_some(file)
+    let (recording, file) = user.file(name.split_once('.')?.0.parse().ok()?)?;
+    (file.ready && !recording.binned && !recording.downloads_prevented).then_some(file)
 }
 
 fn signed_query(world: &World, path: &str, terms: &Terms, style: LinkExpiry) -> String {
@@ -92,6 +96,7 @@ fn signed_query(world: &World, path: &str, terms: &Terms, style: LinkExpiry) -> 
              &X-Amz-Signature={signature}",
             DateTime::from_timestamp(issued, 0).unwrap_or_default().format("%Y%m%dT%H%M%SZ"),
         ),
+        LinkExpiry::Issued => format!("timestamp={issued}000&ticket={signature}"),
         LinkExpiry::Hidden => format!("Signature={signature}"),
     }
 }
@@ -102,7 +107,7 @@ fn verified_terms(world: &World, request: &Request) -> Option<Terms> {
     let mut parts = signature.split('-');
     let mut next = || i64::from_str_radix(parts.next()?, 16).ok();
     let terms = Terms { issued: next()?, seconds: next()?, nonce: next()? };
-    let is_intact = [LinkExpiry::Expires, LinkExpiry::Amz, LinkExpiry::Hidden]
+    let is_intact = [LinkExpiry::Expires, LinkExpiry::Amz, LinkExpiry::Issued, LinkExpiry::Hidden]
         .into_iter()
         .any(|style| signed_query(world, &request.path, &terms, style) == request.query);
     is_intact.then_some(terms)

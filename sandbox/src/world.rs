@@ -1,4 +1,4 @@
-//! All the state of both providers. Users are named by their index in `users`.
+//! All the state of every provider. Users are named by their index in `users`.
 
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::grants::Grants;
 use super::limits::Limits;
 use super::reply::extend;
-use super::sample::Sampler;
+use super::sample::{Sampler, scramble};
 use super::{Kind, Options, Request, User};
 
 /// The providers' data and settings, and what they have seen.
@@ -23,6 +23,8 @@ pub struct World {
     pub bluejeans_client_secret: String,
     pub zoom_client_id: String,
     pub zoom_client_secret: String,
+    pub webex_client_id: String,
+    pub webex_client_secret: String,
     /// BlueJeans applications registered through the API.
     pub applications: Vec<Application>,
     pub(super) url: String,
@@ -73,6 +75,8 @@ impl World {
             bluejeans_client_secret: sampler.secret(),
             zoom_client_id: sampler.word(22),
             zoom_client_secret: sampler.secret(),
+            webex_client_id: format!("C{:032x}", scramble(!seed)),
+            webex_client_secret: format!("{:032x}", scramble(!seed ^ 1)),
             applications: Vec::new(),
             url,
             sampler,
@@ -85,6 +89,7 @@ impl World {
     /// Every token, code, client secret and passcode ever issued.
     pub fn secrets(&self) -> Vec<String> {
         let mut secrets = self.sampler.secrets.clone();
+        secrets.push(self.webex_client_secret.clone());
         secrets.extend(self.grants.secrets().cloned());
         for user in &self.users {
             secrets.push(user.room_passcode.clone());
@@ -107,6 +112,7 @@ impl World {
         match kind {
             Kind::BlueJeans => (&self.bluejeans_client_id, &self.bluejeans_client_secret),
             Kind::Zoom => (&self.zoom_client_id, &self.zoom_client_secret),
+            Kind::Webex => (&self.webex_client_id, &self.webex_client_secret),
         }
     }
 

@@ -13,6 +13,7 @@ use crate::contract::schema::{self, Checker};
 static BLUEJEANS: LazyLock<Value> =
     LazyLock::new(|| serde_norway::from_str(&read("bluejeans/swagger.yaml")).unwrap());
 static ZOOM: LazyLock<Value> = LazyLock::new(|| capture("zoom/openapi.json"));
+static WEBEX: LazyLock<Value> = LazyLock::new(|| capture("webex/openapi.json"));
 
 /// A JSON file under `../shared/providers`, such as `bluejeans/captured-user.json`.
 pub fn capture(name: &str) -> Value {
@@ -26,7 +27,8 @@ pub fn example(kind: Kind, method: &str, path: &str) -> Value {
     schema::example(document(kind), schema.expect("a reply with a body")).expect("an example")
 }
 
-/// Checks the path, method, parameters and body. Downloads and Zoom's OAuth are in neither description, and pass.
+/// Checks the path, method, parameters and body. Downloads, and OAuth at Zoom and Webex, are in
+/// no description, and pass.
 pub fn check_request(request: &Request) -> Result<(), String> {
     let Some(operation) = Operation::of(request)? else {
         return Ok(());
@@ -82,6 +84,8 @@ pub fn check_reply(request: &Request, body: &Value) -> Result<(), String> {
         None if status >= 400 && request.kind == Kind::BlueJeans => {
             checker.check(&format!("{template} (error)"), &replies["default"]["schema"], body);
         }
+        // Webex's errors have no schema; this is their shape in the capture.
+        None if status >= 400 && body["message"].is_string() && body["trackingId"].is_string() => {}
         // Zoom's errors have no schema; this is their shape in the notes.
         None if status >= 400 && body["code"].is_u64() && body["message"].is_string() => {}
         None if body.is_null() && replies.get(status.to_string()).is_some() => {}
@@ -97,8 +101,15 @@ struct Operation {
 
 impl Operation {
     fn of(request: &Request) -> Result<Option<Self>, String> {
-        let undescribed =
-            ["/storage/", "/rec/", "/oauth/authorize", "/oauth/token", "/oauth/revoke"];
+        let undescribed = [
+            "/storage/",
+            "/rec/",
+            "/oauth/authorize",
+            "/oauth/token",
+            "/oauth/revoke",
+            "/v1/authorize",
+            "/v1/access_token",
+        ];
         if undescribed.iter().any(|prefix| request.path.starts_with(prefix)) {
             return Ok(None);
         }
@@ -142,7 +153,9 @@ impl Operation {
 
     fn reply_schema(&self, status: u16) -> Option<&'static Value> {
         let reply = &self.definition["responses"][status.to_string()];
-        reply.get("schema").or(reply["content"]["application/json"].get("schema"))
+        let media_types = ["application/json", "application/json;charset=UTF-8"];
+        let by_media_type = || media_types.iter().find_map(|it| reply["content"][it].get("schema"));
+        reply.get("schema").or_else(by_media_type)
     }
 }
 
@@ -153,15 +166,21 @@ fn check_parameter(checker: &mut Checker, place: &str, parameter: &Value, sent: 
     checker.check(place, schema, &typed.unwrap_or(sent.into()));
 }
 
-/// Zoom's description leaves the version to its server URL.
+/// The descriptions of Zoom and Webex leave the version to the server's URL.
 fn described_path(kind: Kind, path: &str) -> &str {
-    path.strip_prefix("/v2").filter(|_| kind == Kind::Zoom).unwrap_or(path)
+    let version = match kind {
+        Kind::BlueJeans => "",
+        Kind::Zoom => "/v2",
+        Kind::Webex => "/v1",
+    };
+    path.strip_prefix(version).unwrap_or(path)
 }
 
 fn document(kind: Kind) -> &'static Value {
     match kind {
         Kind::BlueJeans => &BLUEJEANS,
         Kind::Zoom => &ZOOM,
+        Kind::Webex => &WEBEX,
     }
 }
 

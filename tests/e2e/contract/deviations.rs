@@ -1,6 +1,6 @@
 //! Every way in which traffic may differ from the descriptions, with what attests it.
 
-use meetsync::sandbox::Kind::{self, BlueJeans, Zoom};
+use meetsync::sandbox::Kind::{self, BlueJeans, Webex, Zoom};
 use serde_json::Value;
 
 /// What a checker found wrong with a field or a parameter.
@@ -37,6 +37,19 @@ pub fn is_attested(kind: Kind, place: &str, flaw: Flaw, value: &Value) -> bool {
             at(&[".file_type"]) && (value == "" || value == "TIMELINE")
                 // The field's own text allows a list of days, which its enum does not.
                 || at(&[".weekly_days"]) && value.as_str().is_some_and(is_day_list)
+        }
+        // The description's example of a series, and the captured one.
+        (Webex, Flaw::Missing) => at(&["/meetings.items.meetingSeriesId"]),
+        (Webex, Flaw::Undeclared) => {
+            // The notes: a page's link is opaque, and one path serves all three kinds of meeting.
+            at(&["?cursor"])
+                || place.starts_with("/meetings/{meetingId}")
+                    && at(&[
+                        ".meetingSeriesId",
+                        ".scheduledMeetingId",
+                        ".isModified",
+                        ".hasRecording",
+                    ])
         }
         _ => false,
     }

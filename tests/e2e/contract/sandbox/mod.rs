@@ -38,8 +38,8 @@ struct Answer {
 impl Session {
     fn new(kind: Kind, spec: Spec) -> Self {
         let client = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        let user = if kind == Kind::Zoom { spec.bluejeans_users } else { 0 };
         let sandbox = Sandbox::start(spec).unwrap();
+        let user = sandbox.world().users.iter().position(|user| user.kind == kind).unwrap();
         let token = sandbox.world().issue_refresh_token(user);
         let client = client.build().unwrap();
         let mut session = Self { sandbox, client, kind, user, tokens: Value::Null, checked: false };
@@ -61,13 +61,14 @@ impl Session {
         self.client.request(method, format!("{base}{path}"))
     }
 
-    /// A call with the access token, below `/v1/user/{id}` or `/v2`.
+    /// A call with the access token, below `/v1/user/{id}`, `/v2` or `/v1`.
     fn call(&self, method: Method, path: &str) -> RequestBuilder {
         let path = match self.kind {
             Kind::BlueJeans => {
                 format!("/v1/user/{}{path}", self.sandbox.world().users[self.user].id)
             }
             Kind::Zoom => format!("/v2{path}"),
+            Kind::Webex => format!("/v1{path}"),
         };
         self.bare(method, &path).bearer_auth(self.token("access_token"))
     }
@@ -77,7 +78,12 @@ impl Session {
     }
 
     fn profile(&self) -> RequestBuilder {
-        self.call(Method::GET, if self.kind == Kind::Zoom { "/users/me" } else { "" })
+        let path = match self.kind {
+            Kind::BlueJeans => "",
+            Kind::Zoom => "/users/me",
+            Kind::Webex => "/people/me",
+        };
+        self.call(Method::GET, path)
     }
 
     fn refresh(&self, token: &str) -> Answer {
@@ -85,7 +91,11 @@ impl Session {
     }
 
     fn grant(&self, fields: Value) -> Answer {
-        let path = if self.kind == Kind::Zoom { "/oauth/token" } else { "/oauth2/token" };
+        let path = match self.kind {
+            Kind::BlueJeans => "/oauth2/token",
+            Kind::Zoom => "/oauth/token",
+            Kind::Webex => "/v1/access_token",
+        };
         self.as_client(self.bare(Method::POST, path), fields)
     }
 
@@ -97,6 +107,10 @@ impl Session {
             Kind::BlueJeans => {
                 (fields["client_id"], fields["client_secret"]) = (id.into(), secret.into());
                 request.json(&fields)
+            }
+            Kind::Webex => {
+                (fields["client_id"], fields["client_secret"]) = (id.into(), secret.into());
+                request.form(&fields)
             }
         })
     }

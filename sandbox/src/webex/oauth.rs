@@ -1,0 +1,88 @@
+//! Webex's OAuth: PKCE, and a form body that holds the client's id and secret. Nothing revokes.
+
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
+use super::call::{error, invalid};
+use crate::consent::{self, check_parameters, is_loopback, require};
+use crate::grants::Consent;
+use crate::reply::{Handled, Reply};
+use crate::{Request, World};
+
+pub(super) const PEOPLE: &str = "spark:people_read";
+pub(super) const SCHEDULES: &str = "meeting:schedules_read";
+pub(super) const PARTICIPANTS: &str = "meeting:participants_read";
+pub(super) const RECORDINGS: &str = "meeting:recordings_read";
+pub(super) const PREFERENCES: &str = "meeting:preferences_read";
+/// Those registered on the application.
+pub(crate) const SCOPES: [&str; 5] = [PEOPLE, SCHEDULES, PARTICIPANTS, RECORDINGS, PREFERENCES];
+
+pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
+    let known = [
+        "response_type",
+        "client_id",
+        "redirect_uri",
+        "state",
+        "scope",
+        "code_challenge",
+        "code_challenge_method",
+    ];
+    check_parameters(request, &known)?;
+    require(request, "response_type", |value| value == "code")?;
+    require(request, "code_challenge_method", |value| value == "S256")?;
+    let asked = require(request, "scope", |text| text.split(' ').all(|it| SCOPES.contains(&it)))?;
+    let is_digest = |text: &str| URL_SAFE_NO_PAD.decode(text).is_ok_and(|bytes| bytes.len() == 32);
+    let consent = Consent {
+        client_id: require(request, "client_id", |id| id == world.webex_client_id)?,
+        scopes: SCOPES.into_iter().filter(|scope| asked.contains(scope)).collect(),
+        redirect_uri: require(request, "redirect_uri", is_loopback)?,
+        challenge: Some(require(request, "code_challenge", is_digest)?),
+    };
+    consent::decide(world, request, consent)
+}
+
+pub(super) fn token(world: &mut World, request: &Request) -> Handled {
+    let field = |name| request.field(name).ok_or_else(|| invalid(name));
+    let client_id = field("client_id")?;
+    if client_id != world.webex_client_id || field("client_secret")? != world.webex_client_secret {
+        return Err(error(
+            world.options.webex.wrong_secret_status,
+            "The client is not authorized.",
+        ));
+    }
+    let issued = match field("grant_type")?.as_str() {
+        "authorization_code" => {
+            let redirect_uri = field("redirect_uri")?;
+            let challenge = Some(URL_SAFE_NO_PAD.encode(Sha256::digest(field("code_verifier")?)));
+            let issued = world.exchange(&field("code")?, |consent| {
+                consent.client_id == client_id
+                    && consent.redirect_uri == redirect_uri
+                    && consent.challenge == challenge
+            });
+            issued.ok_or_else(|| invalid("code"))?
+        }
+        "refresh_token" => {
+            world.refresh(&client_id, &field("refresh_token")?).ok_or_else(dead_grant)?
+        }
+        _ => return Err(invalid("grant_type")),
+    };
+    let mut body = json!({
+        "access_token": issued.access_token,
+        "expires_in": world.grants.seconds_left(&issued.access_token),
+        "token_type": "Bearer",
+    });
+    if let Some(token) = issued.refresh_token {
+        body["refresh_token_expires_in"] = world.grants.seconds_left(&token).into();
+        body["refresh_token"] = token.into();
+    }
+    if world.options.webex.returns_scope {
+        body["scope"] = world.scopes(issued.grant).join(" ").into();
+    }
+    Ok(Reply::ok(&body))
+}
+
+fn dead_grant() -> Reply {
+    error(400, "The refresh token provided is expired, revoked, malformed, or invalid.")
+}
