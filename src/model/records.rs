@@ -57,6 +57,15 @@ pub struct ScheduledMeeting {
     /// From the first occurrence up to a year from now.
     #[serde(skip)]
     pub occurrences: Vec<Span>,
+    /// The provider's ids for `occurrences`, by position. Those past its end have none.
+    #[serde(skip)]
+    pub(crate) occurrence_ids: Vec<Option<String>>,
+    /// The ids of the occurrences that the provider says are cancelled.
+    #[serde(skip)]
+    pub(crate) cancelled_occurrence_ids: Vec<String>,
+    /// If the provider was asked only for the occurrences from some time on, that time.
+    #[serde(skip)]
+    pub(crate) occurrences_from: Option<Timestamp>,
     #[serde(skip)]
     pub cancelled: bool,
     #[serde(skip)]
@@ -89,6 +98,9 @@ pub struct PastMeeting {
     /// The provider's id for the host, where the reply names one.
     #[serde(skip)]
     pub(crate) host_id: Option<String>,
+    /// The provider's id for the occurrence that this was held for, where the reply names one.
+    #[serde(skip)]
+    pub(crate) occurrence_id: Option<String>,
     /// The participants may still arrive or change, so they are to be asked for again.
     #[serde(skip)]
     pub(crate) unfinished: bool,
@@ -110,6 +122,7 @@ impl PastMeeting {
             participants: Vec::new(),
             kind,
             host_id: None,
+            occurrence_id: None,
             unfinished: false,
             raw: String::new(),
         }
@@ -129,6 +142,9 @@ pub struct Participant {
     pub is_moderator: Option<bool>,
     /// This connection was spent in the waiting room.
     pub in_waiting_room: bool,
+    /// The provider's id for the person, not for the connection, if they were signed in.
+    #[serde(skip)]
+    pub(crate) person_id: Option<String>,
     #[serde(skip)]
     pub raw: String,
 }

@@ -57,6 +57,9 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         rrule,
         invitees: invitees.collect(),
         occurrences,
+        occurrence_ids: Vec::new(),
+        cancelled_occurrence_ids: Vec::new(),
+        occurrences_from: None,
         // The description calls it `delete`; real replies say `deleted`.
         cancelled: meeting.flag("deleted").or(meeting.flag("delete")) == Some(true),
         kind: Kind::Meeting,
@@ -121,6 +124,7 @@ pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
         participants,
         kind: Kind::Meeting,
         host_id: None,
+        occurrence_id: None,
         unfinished: false,
         raw: meeting.raw(&["participantList"]),
     })
@@ -137,6 +141,7 @@ fn participant(connection: Json) -> Result<Participant> {
         device: connection.text("deviceType"),
         is_moderator: connection.flag("isModerator"),
         in_waiting_room: false,
+        person_id: None,
         raw: connection.raw(&[
             "endpointName",
             "email",

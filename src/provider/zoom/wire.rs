@@ -51,14 +51,20 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
     let source_id = meeting.required_id("id")?;
     let timezone = meeting.id("timezone");
     let settings = meeting.get("settings");
-    let (mut planned, mut occurrences) = (Vec::new(), Vec::new());
+    let (mut planned, mut listed) = (Vec::new(), Vec::new());
+    let mut cancelled_occurrence_ids = Vec::new();
     for occurrence in meeting.list("occurrences")? {
-        let Some(span) = span(occurrence, meeting)? else { continue };
-        planned.push(as_planned(span, occurrence));
-        occurrences.extend((occurrence.str("status") != Some("deleted")).then_some(span));
+        let (id, span) = (occurrence.id("occurrence_id"), span(occurrence, meeting)?);
+        planned.extend(span.map(|span| as_planned(span, occurrence)));
+        if occurrence.str("status") == Some("deleted") {
+            cancelled_occurrence_ids.extend(id);
+        } else if let Some(span) = span {
+            listed.push((span, id));
+        }
     }
     planned.sort_by_key(|span| span.starts_at);
-    occurrences.sort_by_key(|span| span.starts_at);
+    listed.sort_by_key(|(span, _)| span.starts_at);
+    let (mut occurrences, occurrence_ids): (Vec<_>, Vec<_>) = listed.into_iter().unzip();
     // Types 3 and 6 recur with no fixed time, whatever their start says.
     let own = span(meeting, meeting)?.filter(|_| !matches!(meeting.int("type"), Some(3 | 6)));
     let first = own.into_iter().chain(planned.first().copied()).min_by_key(|span| span.starts_at);
@@ -97,6 +103,9 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
             .filter_map(|invitee| invitee.id("email"))
             .collect(),
         occurrences,
+        occurrence_ids,
+        cancelled_occurrence_ids,
+        occurrences_from: None,
         cancelled: false,
         kind: kind(meeting),
         host_id: meeting.id("host_id"),
@@ -181,6 +190,7 @@ pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
         participants: Vec::new(),
         kind: kind(meeting),
         host_id: meeting.id("host_id"),
+        occurrence_id: None,
         unfinished: false,
         raw: meeting.raw(&[]),
     })
@@ -198,6 +208,8 @@ pub fn participant(connection: Json) -> Result<Participant> {
         device: None,
         is_moderator: None,
         in_waiting_room: connection.str("status") == Some("in_waiting_room"),
+        // `user_id` is only the connection's.
+        person_id: connection.id("id").or_else(|| connection.id("participant_user_id")),
         raw: connection.raw(&["name", "user_email", "join_time", "leave_time", "duration"]),
     })
 }
