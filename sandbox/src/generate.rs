@@ -1,4 +1,4 @@
-//! Fills the world with a made-up company.
+//! Fills the world with users who each have the same number of meetings.
 
 use chrono::Weekday::{Fri, Mon, Thu, Tue, Wed};
 use chrono::{Datelike, NaiveTime, SubsecRound, TimeDelta, Utc};
@@ -36,6 +36,7 @@ pub struct Spec {
     pub seed: u64,
     pub bluejeans_users: usize,
     pub zoom_users: usize,
+    pub webex_users: usize,
     pub meetings: usize,
     pub history: usize,
     /// At most `history`.
@@ -51,6 +52,7 @@ impl Default for Spec {
             seed: 1,
             bluejeans_users: 2,
             zoom_users: 2,
+            webex_users: 0,
             meetings: 4,
             history: 12,
             recordings: 3,
@@ -62,9 +64,13 @@ impl Default for Spec {
 impl World {
     pub(super) fn populate(&mut self, spec: &Spec) {
         let now = Utc::now().trunc_subsecs(0);
-        for (kind, count) in
-            [(Kind::BlueJeans, spec.bluejeans_users), (Kind::Zoom, spec.zoom_users)]
-        {
+        let mut counts =
+            vec![(Kind::BlueJeans, spec.bluejeans_users), (Kind::Zoom, spec.zoom_users)];
+        // An organisation without users would still draw on the seed, and change everyone else.
+        if spec.webex_users > 0 {
+            counts.push((Kind::Webex, spec.webex_users));
+        }
+        for (kind, count) in counts {
             let days = if kind == Kind::Zoom { spec.days.min(ZOOM_DAYS) } else { spec.days };
             let account = self.provider_id(kind);
             for _ in 0..count {
@@ -89,7 +95,7 @@ impl World {
         }
     }
 
-    fn add_user(&mut self, kind: Kind, account: &str, created: Time) {
+    pub(super) fn add_user(&mut self, kind: Kind, account: &str, created: Time) {
         let email = sample::email(self.users.len());
         let user = User {
             kind,
@@ -194,7 +200,7 @@ impl World {
     }
 
     /// A time in the span: in working hours, unless the span has next to none.
-    fn unplanned_start(&mut self, user: usize, since: Time, until: Time) -> Time {
+    pub(super) fn unplanned_start(&mut self, user: usize, since: Time, until: Time) -> Time {
         let mut any = since;
         for _ in 0..8 {
             any =
@@ -210,7 +216,7 @@ impl World {
     }
 
     /// A half hour between nine and five on the user's working day at or after `day`.
-    fn working_time(&mut self, user: usize, day: Time) -> Time {
+    pub(super) fn working_time(&mut self, user: usize, day: Time) -> Time {
         let zone = zone(&self.users[user].timezone);
         let mut date = day.with_timezone(&zone).date_naive();
         while date.weekday().number_from_monday() > 5 {

@@ -5,6 +5,7 @@
 
 mod additions;
 mod bluejeans;
+mod company;
 mod consent;
 mod data;
 mod fault;
@@ -29,6 +30,10 @@ use std::{io, thread};
 use parking_lot::MutexGuard;
 use tokio::sync::oneshot;
 
+pub use company::{
+    Answer, Class, Company, CompanyOptions, CompanySpec, Counts, Delivery, Event, Member, Order,
+    Plan, Status,
+};
 pub use data::{File, FileKind, Kind, Meeting, Participant, PastMeeting, Recording, User};
 pub use fault::Fault;
 pub use generate::Spec;
@@ -85,6 +90,16 @@ impl Sandbox {
         format!(
             "[{name}]\nclient_id = \"{id}\"\nclient_secret = \"{secret}\"\n\
              api_url = \"{url}\"\n{consent}"
+        )
+    }
+
+    /// The section for the company's Server-to-Server app, whose URLs are those of `[zoom]`.
+    /// Locks the world.
+    pub fn account_config(&self) -> String {
+        let Company { id, client_id, client_secret, webhook_secret, .. } = &self.world().company;
+        format!(
+            "[zoom.account]\nid = \"{id}\"\nclient_id = \"{client_id}\"\n\
+             client_secret = \"{client_secret}\"\nwebhook_secret = \"{webhook_secret}\"\n"
         )
     }
 

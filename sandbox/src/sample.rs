@@ -1,9 +1,10 @@
 //! Seeded raw material: made-up people, ids, secrets, and who attends a meeting.
 
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use chrono::TimeDelta;
 use fastrand::Rng;
+use sha2::{Digest, Sha256};
 
 use super::data::Time;
 use super::{Kind, Participant, User};
@@ -159,6 +160,11 @@ pub(super) fn name(email: &str) -> String {
         });
     }
     name
+}
+
+/// The Zoom id of whoever has this address.
+pub(super) fn person_id(email: &str) -> String {
+    URL_SAFE_NO_PAD.encode(&Sha256::digest(email)[..16])
 }
 
 /// Bits that look random and depend only on `seed`.

@@ -7,7 +7,7 @@ use super::grants::Grants;
 use super::limits::Limits;
 use super::reply::extend;
 use super::sample::{Sampler, scramble};
-use super::{Kind, Options, Request, User};
+use super::{Company, Kind, Options, Request, User};
 
 /// The providers' data and settings, and what they have seen.
 pub struct World {
@@ -27,6 +27,7 @@ pub struct World {
     pub webex_client_secret: String,
     /// BlueJeans applications registered through the API.
     pub applications: Vec<Application>,
+    pub company: Company,
     pub(super) url: String,
     pub(super) sampler: Sampler,
     pub(super) grants: Grants,
@@ -78,6 +79,7 @@ impl World {
             webex_client_id: format!("C{:032x}", scramble(!seed)),
             webex_client_secret: format!("{:032x}", scramble(!seed ^ 1)),
             applications: Vec::new(),
+            company: Company::default(),
             url,
             sampler,
             grants: Grants::default(),
@@ -137,6 +139,7 @@ impl World {
             "files": total(|user| user.recordings.iter().map(|it| it.files.len()).sum()),
         });
         extend(&mut summary, json!(self.stats));
+        summary["account_app"] = json!(self.company.counts);
         summary
     }
 }

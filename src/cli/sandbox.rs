@@ -1,7 +1,7 @@
 //! `sandbox`.
 
 use std::fmt::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -11,7 +11,7 @@ use signal_hook_tokio::Signals;
 
 use super::{Exit, output};
 use crate::config;
-use crate::sandbox::{Kind, Sandbox, Spec};
+use crate::sandbox::{CompanySpec, Delivery, Kind, Sandbox, Spec, Status, World};
 use crate::support::files;
 
 #[derive(clap::Args)]
@@ -28,6 +28,21 @@ pub struct Args {
     /// How many Zoom users there are
     #[arg(long, value_name = "N", default_value_t = 4)]
     zoom_users: usize,
+    /// How many Webex users there are
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    webex_users: usize,
+    /// Add a Zoom company with an account app and this many more users, each with their own habits
+    #[arg(long, value_name = "N")]
+    company: Option<usize>,
+    /// Hold the company's app to the Pro plan's rate for each class of call
+    #[arg(long, requires = "company")]
+    pro_limits: bool,
+    /// Have the company go on meeting, and post each signed meeting.ended to this loopback URL
+    #[arg(long, value_name = "URL", requires = "company", value_parser = event_url)]
+    events: Option<String>,
+    /// How often a meeting ends
+    #[arg(long, value_name = "DURATION", requires = "events", value_parser = config::duration, default_value = "10s")]
+    event_interval: Duration,
     /// Scheduled meetings for each user
     #[arg(long, value_name = "N", default_value_t = 5)]
     meetings: usize,
@@ -55,39 +70,11 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> Result<Exit> {
-    let Args {
-        port, seed, bluejeans_users, zoom_users, meetings, history, recordings, days, ..
-    } = args;
-    let sandbox = Sandbox::start(Spec {
-        port,
-        seed,
-        bluejeans_users,
-        zoom_users,
-        meetings,
-        history,
-        recordings,
-        days,
-    });
-    let sandbox = sandbox.context("cannot start the sandbox")?;
+    let sandbox = start(&args).context("cannot start the sandbox")?;
     let mut signals = Signals::new([SIGINT, SIGTERM])?;
-    {
-        let mut world = sandbox.world();
-        let options = &mut world.options;
-        (options.latency, options.access_lifetime) = (args.latency, args.token_lifetime);
-        (options.rate_limit, options.keep_log) = (args.rate_limit, false);
-        if let Some(path) = &args.tokens {
-            let mut csv = "provider,refresh_token\n".to_owned();
-            for user in 0..world.users.len() {
-                writeln!(
-                    csv,
-                    "{},{}",
-                    world.users[user].kind.name(),
-                    world.issue_refresh_token(user)
-                )?;
-            }
-            files::replace(path, csv.as_bytes(), 0o600)
-                .with_context(|| format!("cannot write {}", path.display()))?;
-        }
+    if let Some(path) = &args.tokens {
+        write_tokens(&mut sandbox.world(), path)
+            .with_context(|| format!("cannot write {}", path.display()))?;
     }
     output::document(&provider_sections(&sandbox, args.rate_limit.unwrap_or(1000)))?;
     output::note(format_args!(
@@ -97,8 +84,76 @@ pub async fn run(args: Args) -> Result<Exit> {
     if let Some(administrator) = administrator(&sandbox) {
         output::note(format_args!("For `meetsync app`: {administrator}"));
     }
-    signals.next().await;
+    if let Some(url) = &args.events {
+        tokio::select! {
+            result = send_events(&sandbox, url, args.event_interval) => result?,
+            _ = signals.next() => {}
+        }
+    } else {
+        signals.next().await;
+    }
     Ok(Exit::Done)
+}
+
+fn start(args: &Args) -> Result<Sandbox> {
+    let sandbox = Sandbox::start(Spec {
+        port: args.port,
+        seed: args.seed,
+        bluejeans_users: args.bluejeans_users,
+        zoom_users: args.zoom_users,
+        webex_users: args.webex_users,
+        meetings: args.meetings,
+        history: args.history,
+        recordings: args.recordings,
+        days: args.days,
+    })?;
+    let mut world = sandbox.world();
+    world.options.latency = args.latency;
+    world.options.access_lifetime = args.token_lifetime;
+    world.options.rate_limit = args.rate_limit;
+    world.options.keep_log = false;
+    if let Some(users) = args.company {
+        world.add_company(CompanySpec { users, days: args.days });
+        world.company.options.limits_rates = args.pro_limits;
+        // Zoom's own page sizes, so that a count of requests means something.
+        world.options.page_cap = usize::MAX;
+    }
+    drop(world);
+    Ok(sandbox)
+}
+
+/// Leaves out the company's people who could not consent, being deactivated or only invited.
+fn write_tokens(world: &mut World, path: &Path) -> Result<()> {
+    let mut csv = "provider,refresh_token\n".to_owned();
+    for user in 0..world.users.len() {
+        if world.company.members.get(&user).is_none_or(|member| member.status == Status::Active) {
+            writeln!(csv, "{},{}", world.users[user].kind.name(), world.issue_refresh_token(user))?;
+        }
+    }
+    Ok(files::replace(path, csv.as_bytes(), 0o600)?)
+}
+
+fn event_url(url: &str) -> Result<String, &'static str> {
+    if !Delivery::can_reach(url) {
+        return Err("it must be an http URL on a loopback address, such as \
+                    http://127.0.0.1:8750/webhooks/zoom");
+    }
+    Ok(url.to_owned())
+}
+
+/// Goes on until it is dropped. An event that is not taken is lost, as Zoom's can be.
+async fn send_events(sandbox: &Sandbox, url: &str, interval: Duration) -> Result<()> {
+    loop {
+        tokio::time::sleep(interval).await;
+        let event = sandbox.world().end_a_meeting();
+        let event = event.context("the company has nobody to hold a meeting; raise --company")?;
+        let delivery = event.signed(&sandbox.world().company.webhook_secret);
+        let url = url.to_owned();
+        match tokio::task::spawn_blocking(move || delivery.send(&url)).await? {
+            Ok(answer) => output::note(format_args!("meeting.ended got a {}.", answer.status)),
+            Err(error) => output::note(format_args!("meeting.ended was not delivered: {error}")),
+        }
+    }
 }
 
 fn administrator(sandbox: &Sandbox) -> Option<String> {
@@ -109,5 +164,12 @@ fn administrator(sandbox: &Sandbox) -> Option<String> {
 
 pub fn provider_sections(sandbox: &Sandbox, rate: u32) -> String {
     let section = |kind| format!("{}requests_per_second = {rate}\n", sandbox.provider_config(kind));
-    [Kind::BlueJeans, Kind::Zoom].map(section).join("\n")
+    let mut sections = vec![section(Kind::BlueJeans), section(Kind::Zoom)];
+    if !sandbox.world().company.id.is_empty() {
+        sections.push(sandbox.account_config());
+    }
+    if sandbox.world().users.iter().any(|user| user.kind == Kind::Webex) {
+        sections.push(section(Kind::Webex));
+    }
+    sections.join("\n")
 }

@@ -1,37 +1,56 @@
 //! Scheduled meetings. Every secret in a reply contains the meeting's passcode, so one search finds any leak.
 
-use chrono::{TimeDelta, Utc};
+use chrono::Utc;
 use serde_json::{Value, json};
 
-use super::paging::page;
-use super::{Call, invalid, join_url, no_meeting, timestamp};
+use super::call::Call;
+use super::errors::{error, invalid, no_meeting};
+use super::forms::{join_url, timestamp};
+use super::paging::Pager;
 use crate::reply::{Handled, Merged, Reply, extend};
 use crate::sample::{scramble, zoom_uuid};
-use crate::{Meeting, Recurrence, Repeat, User};
+use crate::{Company, Meeting, Recurrence, Repeat, User};
 
 /// The description's limit on a series' occurrences; here it bounds the upcoming ones.
 const MAX_OCCURRENCES: usize = 50;
 
 pub(super) fn list(call: &Call) -> Handled {
+    let company = &call.query.world.company;
+    if company.members.get(&call.user_index).is_some_and(|it| it.barred_from_hosting) {
+        return Err(error(400, 3161, "Meeting hosting and scheduling are not allowed."));
+    }
     let is_upcoming = |meeting: &Meeting| meeting.next_after(Utc::now()).is_some();
-    let mut meetings: Vec<_> = call.user.meetings.iter().filter(|it| exists(it)).collect();
-    match call.request.param("type").as_deref() {
+    let mut meetings: Vec<_> = call.user.meetings.iter().collect();
+    meetings.retain(|it| !call.is_webinar(&it.number) && it.exists_on_zoom());
+    match call.query.param("type").as_deref() {
         None | Some("scheduled") => {}
         Some("upcoming" | "upcoming_meetings") => meetings.retain(|it| is_upcoming(it)),
         Some("previous_meetings") => meetings.retain(|it| !is_upcoming(it)),
         Some("live") => meetings.clear(),
         Some(_) => return Err(invalid("type")),
     }
-    let body = page(call, "meetings", &meetings, |it| Merged(summary(call.user, it), &it.extra))?;
+    let body = Pager::new(call.query)
+        .page("meetings", &meetings, |it| Merged(summary(company, call.user, it), &it.extra))?;
     Ok(Reply::ok(&body))
 }
 
 pub(super) fn get(call: &Call) -> Handled {
-    let meeting = call.user.meetings.iter().find(|it| call.id.parse() == Ok(it.id) && exists(it));
-    let meeting = meeting.ok_or_else(no_meeting)?;
+    let meeting = find(call).ok_or_else(no_meeting)?;
+    if call.is_webinar(&meeting.number) {
+        return Err(error(400, 3000, "Cannot access webinar info."));
+    }
+    Ok(details(call, meeting))
+}
+
+/// The meeting or webinar with the number in the path.
+pub(super) fn find<'a>(call: &Call<'a>) -> Option<&'a Meeting> {
+    call.user.meetings.iter().find(|it| call.id.parse() == Ok(it.id) && it.exists_on_zoom())
+}
+
+pub(super) fn details(call: &Call, meeting: &Meeting) -> Reply {
     let Meeting { id, passcode, .. } = meeting;
     let invitees = meeting.invitees.iter().map(|email| json!({ "email": email }));
-    let mut body = summary(call.user, meeting);
+    let mut body = summary(&call.query.world.company, call.user, meeting);
     let details = json!({
         "host_email": call.user.email,
         "status": "waiting",
@@ -51,23 +70,25 @@ pub(super) fn get(call: &Call) -> Handled {
     extend(&mut body, details);
     if let Some(rule) = &meeting.recurrence {
         let with_previous =
-            call.request.param("show_previous_occurrences").as_deref() == Some("true");
+            call.query.param("show_previous_occurrences").as_deref() == Some("true");
         body["recurrence"] = recurrence(rule);
         body["occurrences"] = occurrences(meeting, with_previous);
-        if call.options.series_start_time {
+        if call.query.world.options.series_start_time {
             body["start_time"] = timestamp(meeting.start).into();
         }
     }
-    Ok(Reply::ok(&Merged(body, &meeting.extra)))
+    Reply::ok(&Merged(body, &meeting.extra))
 }
 
-/// A one-off expires 30 days after it ends, and a series a year after its last occurrence.
-fn exists(meeting: &Meeting) -> bool {
-    let kept = TimeDelta::days(if meeting.recurrence.is_some() { 365 } else { 30 });
-    !meeting.cancelled && meeting.next_after(Utc::now() - kept).is_some()
+/// The `object` of an event about a scheduled meeting.
+pub(crate) fn event_scheduled(company: &Company, user: &User, meeting: &Meeting) -> Value {
+    let mut body = summary(company, user, meeting);
+    body["start_time"] = timestamp(meeting.start).into();
+    body.as_object_mut().map(|fields| fields.remove("created_at"));
+    body
 }
 
-fn summary(user: &User, meeting: &Meeting) -> Value {
+pub(super) fn summary(company: &Company, user: &User, meeting: &Meeting) -> Value {
     // The UUID is that of the next instance, so it changes each time the meeting is held.
     let times_held = user.history.iter().filter(|past| past.number == meeting.number).count();
     let mut body = json!({
@@ -75,7 +96,7 @@ fn summary(user: &User, meeting: &Meeting) -> Value {
         "uuid": zoom_uuid(scramble(meeting.id) ^ scramble(times_held as u64)),
         "host_id": user.id,
         "topic": meeting.title,
-        "type": if meeting.recurrence.is_some() { 8 } else { 2 },
+        "type": company.meeting_type(user, &meeting.number),
         "duration": (meeting.end - meeting.start).num_minutes(),
         "timezone": meeting.timezone,
         "created_at": timestamp(meeting.created),
