@@ -12,8 +12,26 @@ use crate::contract::schema::{self, Checker};
 
 static BLUEJEANS: LazyLock<Value> =
     LazyLock::new(|| serde_norway::from_str(&read("bluejeans/swagger.yaml")).unwrap());
-static ZOOM: LazyLock<Value> = LazyLock::new(|| capture("zoom/openapi.json"));
+static ZOOM: LazyLock<Value> = LazyLock::new(|| {
+    let (mut all, user) = (capture("zoom/openapi-account.json"), capture("zoom/openapi.json"));
+    all["paths"].as_object_mut().unwrap().extend(user["paths"].as_object().unwrap().clone());
+    all
+});
 static WEBEX: LazyLock<Value> = LazyLock::new(|| capture("webex/openapi.json"));
+
+/// Real events, each with its timestamp and its signature by the secret token `example`.
+pub const SIGNED_SAMPLES: [(&str, i64, &str); 2] = [
+    (
+        "zoom/real/webhook-url_validation.json",
+        1_720_705_455,
+        "v0=24600d6e73f3f0b287f6f3e4d21c6c5df80a2716966218c5f221ef48381d4849",
+    ),
+    (
+        "zoom/real/webhook-meeting.started.json",
+        1_720_707_175,
+        "v0=6d889c7d163b3edda20a4a4daca477dc381ecb2a538ceb6a9d5cd317b4a56ce4",
+    ),
+];
 
 /// A JSON file under `../shared/providers`, such as `bluejeans/captured-user.json`.
 pub fn capture(name: &str) -> Value {
@@ -91,6 +109,16 @@ pub fn check_reply(request: &Request, body: &Value) -> Result<(), String> {
         None if body.is_null() && replies.get(status.to_string()).is_some() => {}
         None => return Err(format!("{template}: unexpected reply {status} {body}")),
     }
+    checker.finish()
+}
+
+/// Checks the body of one of Zoom's events.
+pub fn check_event(body: &Value) -> Result<(), String> {
+    let name = body["event"].as_str().unwrap();
+    let described = &ZOOM["webhooks"][name]["post"]["requestBody"]["content"]["application/json"];
+    let schema = described.get("schema").ok_or(format!("{name} is not in the description"))?;
+    let mut checker = Checker::new(Kind::Zoom, &ZOOM);
+    checker.check(name, schema, body);
     checker.finish()
 }
 
@@ -184,7 +212,8 @@ fn document(kind: Kind) -> &'static Value {
     }
 }
 
-fn read(name: &str) -> String {
+/// The exact text of a file under `../shared/providers`.
+pub fn read(name: &str) -> String {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/providers").join(name);
     std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }

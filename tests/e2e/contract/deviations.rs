@@ -30,8 +30,19 @@ pub fn is_attested(kind: Kind, place: &str, flaw: Flaw, value: &Value) -> bool {
         (BlueJeans, Flaw::Missing) => at(&["/numbers?ip", "/numbers?country"]),
         // The notes: a recording's `type` is a number.
         (Zoom, Flaw::Type) => {
-            at(&["/recordings.type", "/recordings.meetings.type"]) && value.is_number()
+            // The account's list is described as of 2021; the captured entries have a numeric `id`.
+            at(&[
+                "/recordings.type",
+                "/recordings.meetings.type",
+                "{accountId}/recordings.meetings.id",
+            ]) && value.is_number()
         }
+        // That list again: these are in the captured entries of a user's list.
+        (Zoom, Flaw::Undeclared) if place.starts_with("/accounts/") => {
+            at(&[".type", ".account_id", ".recording_play_passcode", ".file_extension"])
+        }
+        // The notes: its dates are those of a user's list, though described with a time.
+        (Zoom, Flaw::Value) if place.starts_with("/accounts/") && at(&["from", "to"]) => true,
         (Zoom, Flaw::Value) => {
             // The notes: unfinished files, and TIMELINE files.
             at(&[".file_type"]) && (value == "" || value == "TIMELINE")

@@ -4,6 +4,7 @@ mod behaviour;
 mod bluejeans;
 mod checker;
 mod zoom;
+mod zoom_account;
 
 use std::collections::HashMap;
 

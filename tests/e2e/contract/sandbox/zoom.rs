@@ -19,7 +19,7 @@ fn encode(text: &str) -> String {
     utf8_percent_encode(text, NON_ALPHANUMERIC).to_string()
 }
 
-fn segment(uuid: &str) -> String {
+pub fn segment(uuid: &str) -> String {
     if uuid.contains('/') { encode(&encode(uuid)) } else { encode(uuid) }
 }
 
