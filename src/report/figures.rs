@@ -6,6 +6,7 @@ use chrono::{Datelike, Days, Months, NaiveDate, NaiveTime, TimeDelta, Timelike};
 use chrono_tz::Tz;
 use rusqlite::{Connection, Result};
 
+use super::staff::{self, Department, Licences};
 use crate::model::Timestamp;
 use crate::store::status::{self, StreamHealth, UserCount};
 use crate::store::users;
@@ -77,6 +78,8 @@ pub struct Figures {
     /// Recordings and bytes.
     pub stored: (i64, i64),
     pub top_storage: Vec<(String, i64, i64)>,
+    pub departments: Vec<Department>,
+    pub licences: Licences,
     pub users: Vec<UserCount>,
     pub streams: Vec<StreamHealth>,
 }
@@ -91,6 +94,8 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
         )
     };
     let mut figures = Figures {
+        departments: staff::departments(db, bounds)?,
+        licences: staff::licences(db)?,
         users: status::user_counts(db)?,
         streams: status::streams(db)?,
         ..Figures::default()
@@ -99,7 +104,7 @@ pub fn gather(db: &Connection, period: &Period) -> Result<Figures> {
     let (mut days, mut hosts) = (BTreeMap::<NaiveDate, i64>::new(), HashMap::<i64, Usage>::new());
     let sql = "SELECT user_id, started_at, coalesce(duration_seconds, 0),
                coalesce(participant_seconds, 0)
-               FROM meeting_history WHERE started_at >= ? AND started_at < ?";
+               FROM meeting_history WHERE NOT is_copy AND started_at >= ? AND started_at < ?";
     rows(db, sql, bounds, |row| {
         let start = row.get::<_, Timestamp>(1)?.utc().with_timezone(&period.zone);
         let usage = Usage { meetings: 1, seconds: row.get(2)?, participant_seconds: row.get(3)? };

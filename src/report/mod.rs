@@ -4,6 +4,7 @@ mod charts;
 mod export;
 mod figures;
 mod page;
+mod staff;
 
 pub use export::{Format, export};
 pub use figures::Period;

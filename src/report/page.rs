@@ -5,10 +5,13 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::charts::{self, count};
 use super::figures::{Figures, Period};
+use super::staff::{Department, Licences, SpareLicence};
 use crate::model::{HOUR, Timestamp, UserState};
-use crate::support::text::shorten;
+use crate::support::text::{self, shorten};
 
 const LONGEST_LABEL: usize = 80;
+/// Further spare licences are folded away.
+const SPARE_SHOWN: usize = 8;
 
 pub fn render(figures: &Figures, period: &Period) -> Markup {
     let range = match (period.from, period.to) {
@@ -41,6 +44,12 @@ pub fn render(figures: &Figures, period: &Period) -> Markup {
                         p.note { "Meetings in each " (unit) "." }
                     }))
                     (section("Busiest hours", bars.is_empty(), no_meetings, charts::heatmap(&figures.hours)))
+                    @if !figures.departments.is_empty() {
+                        (section("Usage by department", bars.is_empty(), no_meetings, departments(&figures.departments)))
+                    }
+                    @if figures.licences.held > 0 {
+                        (section("Who has a licence and does not need it", figures.licences.spare.is_empty(), "Everyone with a licence needed it in the last 90 days.", licences(&figures.licences, period)))
+                    }
                     (section("Top hosts", bars.is_empty(), no_meetings, hosts(figures)))
                     (section("No-shows", figures.no_shows.is_empty(), "No planned meeting is known to have been missed.", no_shows(figures)))
                     (section("Recording storage", figures.top_storage.is_empty(), "No recordings were made in this period.", storage(figures)))
@@ -86,7 +95,7 @@ fn tiles(figures: &Figures) -> Markup {
 
 /// Each row is a label, the size of its bar, and two figures.
 fn ranking(headings: [&str; 3], rows: Vec<(Markup, i64, [String; 2])>) -> Markup {
-    let most = rows.first().map_or(0, |(_, value, _)| *value);
+    let most = rows.iter().map(|(_, value, _)| *value).max().unwrap_or(0);
     html! {
         table {
             tr { @for heading in headings { th { (heading) } } }
@@ -106,6 +115,56 @@ fn hosts(figures: &Figures) -> Markup {
         (label(host), usage.seconds, [count(usage.meetings), hours(usage.seconds)])
     });
     ranking(["Host", "Meetings", "Hours"], rows.collect())
+}
+
+fn departments(departments: &[Department]) -> Markup {
+    let rows = departments.iter().map(|department| {
+        let hosts = text::count(department.hosts, "host");
+        let name = html! { (label(department.name.as_deref().unwrap_or("No department"))) " " span.note { (hosts) } };
+        (name, department.seconds, [count(department.meetings), hours(department.seconds)])
+    });
+    ranking(["Department", "Meetings", "Hours"], rows.collect())
+}
+
+fn licences(licences: &Licences, period: &Period) -> Markup {
+    let certain = licences.spare.iter().filter(|spare| spare.is_certain).count();
+    let unsure = licences.spare.len() - certain;
+    let (shown, folded) = licences.spare.split_at(SPARE_SHOWN.min(licences.spare.len()));
+    html! {
+        (spare_licences(shown, period))
+        @if !folded.is_empty() {
+            details { summary.note { (count(folded.len() as i64)) " more" } (spare_licences(folded, period)) }
+        }
+        p.note {
+            "In the last 90 days, " (count(certain as i64)) " of " (text::count(licences.held, "licensed user"))
+            " held no meeting over 40 minutes and no webinar, and recorded nothing."
+            @if unsure > 0 {
+                " For " (count(unsure as i64)) " marked unsure, we lack some of those days' meetings, \
+                  or they joined since."
+            }
+        }
+    }
+}
+
+fn spare_licences(spare: &[SpareLicence], period: &Period) -> Markup {
+    let day =
+        |time: Timestamp| time.utc().with_timezone(&period.zone).format("%-d %b %Y").to_string();
+    html! {
+        table {
+            tr { th { "User" } th { "Meetings" } th { "Last meeting" } }
+            @for licence in spare {
+                tr {
+                    td {
+                        (label(&licence.holder))
+                        @if let Some(department) = &licence.department { " " span.note { (label(department)) } }
+                        @if !licence.is_certain { " " span.warn { "unsure" } }
+                    }
+                    td { (licence.meetings.map_or("–".into(), count)) }
+                    td { (licence.last_meeting_at.map_or("none seen".into(), day)) }
+                }
+            }
+        }
+    }
 }
 
 fn no_shows(figures: &Figures) -> Markup {
