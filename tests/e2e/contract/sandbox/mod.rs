@@ -3,6 +3,7 @@
 mod behaviour;
 mod bluejeans;
 mod checker;
+mod webex;
 mod zoom;
 mod zoom_account;
 
@@ -39,7 +40,8 @@ struct Answer {
 impl Session {
     fn new(kind: Kind, spec: Spec) -> Self {
         let client = Client::builder().no_proxy().redirect(reqwest::redirect::Policy::none());
-        let sandbox = Sandbox::start(spec).unwrap();
+        let webex_users = if kind == Kind::Webex { 2 } else { 0 };
+        let sandbox = Sandbox::start(Spec { webex_users, ..spec }).unwrap();
         let user = sandbox.world().users.iter().position(|user| user.kind == kind).unwrap();
         let token = sandbox.world().issue_refresh_token(user);
         let client = client.build().unwrap();
