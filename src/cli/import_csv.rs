@@ -24,7 +24,7 @@ pub struct Row {
 pub fn parse(bytes: &[u8]) -> Result<Vec<Row>> {
     let workbook = bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0");
     ensure!(!workbook, "it is a spreadsheet workbook or an archive; save it as CSV");
-    let contents = text::decode_spreadsheet(bytes)?;
+    let contents = text::decode_western(bytes)?;
     let found = [b',', b';', b'\t', b'|']
         .into_iter()
         .find_map(|delimiter| find_header(&contents, delimiter));

@@ -5,15 +5,32 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 use tracing::level_filters::LevelFilter;
+use tracing::{Level, Metadata};
 use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::fmt::MakeWriter;
 use tracing_subscriber::prelude::*;
 
 use crate::config::Log;
+use crate::support::journal::Lines;
 
 #[derive(Clone)]
 pub struct Logging {
     current: Arc<RwLock<Log>>,
     daemon: bool,
+}
+
+struct StandardError;
+
+impl MakeWriter<'_> for StandardError {
+    type Writer = Lines;
+
+    fn make_writer(&self) -> Lines {
+        Lines(Level::INFO)
+    }
+
+    fn make_writer_for(&self, event: &Metadata<'_>) -> Lines {
+        Lines(*event.level())
+    }
 }
 
 /// Starts with the defaults, so that a bad config file can be logged too.
@@ -32,7 +49,7 @@ pub fn start(daemon: bool) -> Logging {
     };
     let layer = || {
         tracing_subscriber::fmt::layer()
-            .with_writer(stderr)
+            .with_writer(StandardError)
             .with_target(false)
             .log_internal_errors(false)
     };

@@ -31,6 +31,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::config::UsageError;
+use crate::support::journal;
 use context::Context;
 use exit::Exit;
 
@@ -110,7 +111,14 @@ enum Command {
 
 /// The binary's entry point; not part of the supported interface.
 pub fn run_cli() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(usage) if usage.use_stderr() && journal::is_standard_error() => {
+            usage.to_string().lines().for_each(output::error);
+            return ExitCode::from(2);
+        }
+        Err(usage) => usage.exit(),
+    };
     // For these, standard error is a log, so even their last words are log lines.
     let logs_only = matches!(cli.command, Command::Run | Command::Sync(_));
     let logging = logging::start(matches!(cli.command, Command::Run));
@@ -128,7 +136,7 @@ pub fn run_cli() -> ExitCode {
     if logs_only && context.logging.is_json() {
         tracing::error!(event = "fatal", error = format!("{error:#}"));
     } else {
-        output::note(format_args!("error: {error:#}"));
+        output::error(format_args!("error: {error:#}"));
     }
     ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
 }

@@ -2,7 +2,7 @@
 //! and a closed pipe is an ordinary error.
 
 use std::fmt::Display;
-use std::io::{IsTerminal, Write, stderr, stdout};
+use std::io::{IsTerminal, Write, stdout};
 
 use anyhow::Result;
 use comfy_table::presets::NOTHING;
@@ -10,9 +10,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 use secrecy::{ExposeSecret, SecretString};
 use serde::Serialize;
 use serde_json::Value;
+use tracing::Level;
 
 use super::Exit;
 use crate::model::{DAY, HOUR, MINUTE, Timestamp};
+use crate::support::journal::Lines;
 use crate::support::text::{escape_in_json, is_unprintable, printable, shorten};
 
 const WIDEST_CELL: usize = 120;
@@ -25,7 +27,17 @@ pub fn line(text: impl Display) -> Result<Exit> {
 
 /// Prints one line that is not part of the result.
 pub fn note(text: impl Display) {
-    let _ = writeln!(stderr(), "{}", printable(&text.to_string()));
+    aside(Level::INFO, text);
+}
+
+/// Prints one line of why the command failed.
+pub fn error(text: impl Display) {
+    aside(Level::ERROR, text);
+}
+
+fn aside(level: Level, text: impl Display) {
+    let line = printable(&text.to_string()) + "\n";
+    let _ = Lines(level).write_all(line.as_bytes());
 }
 
 /// Prints text that has lines of its own.

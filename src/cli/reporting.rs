@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, ensure};
 use chrono::NaiveDate;
 
 use super::context::Context;
-use super::{Exit, output, when};
+use super::{Exit, output};
 use crate::config::{self, UsageError};
 use crate::model::Timestamp;
 use crate::report::{self, Format, Period};
@@ -31,10 +31,10 @@ pub struct ReportArgs {
     #[arg(long, short, value_name = "FILE")]
     output: PathBuf,
     /// The first day [default: the earliest meeting]
-    #[arg(long, alias = "since", value_name = "DATE", value_parser = when::date)]
+    #[arg(long, alias = "since", value_name = "DATE", value_parser = config::date)]
     from: Option<NaiveDate>,
     /// The last day, included [default: the latest meeting]
-    #[arg(long, alias = "until", value_name = "DATE", value_parser = when::date)]
+    #[arg(long, alias = "until", value_name = "DATE", value_parser = config::date)]
     to: Option<NaiveDate>,
     /// The time zone of days and hours
     #[arg(long, value_name = "ZONE", value_parser = config::timezone, default_value = "UTC")]

@@ -55,9 +55,3 @@ pub fn meeting_length(text: &str) -> Result<i64> {
     ensure!((MINUTE..=7 * DAY).contains(&seconds), "write a length from 1m to 7d");
     Ok(seconds)
 }
-
-pub fn date(text: &str) -> Result<chrono::NaiveDate> {
-    let date =
-        text.parse().ok().filter(|date| (1970..9999).contains(&chrono::Datelike::year(date)));
-    date.ok_or_else(|| anyhow::anyhow!("write the date as YYYY-MM-DD"))
-}

@@ -1,5 +1,6 @@
 //! Loads and validates the settings. `config.example.toml` documents every key.
 
+mod dates;
 mod error;
 mod http;
 mod providers;
@@ -10,12 +11,11 @@ mod source;
 mod storage;
 mod values;
 
+pub use dates::{date, date_or_time};
 pub use error::UsageError;
 pub use http::Http;
 pub use providers::{BLUEJEANS_API, BLUEJEANS_AUTHORIZE};
 pub use secret::prefer_credential;
 pub use settings::{Config, EXAMPLE, Log};
 pub use storage::{Archive, Storage};
-pub use values::{
-    BLUEJEANS_READ_SCOPES, date_or_time, duration, is_loopback, provider_url, timezone,
-};
+pub use values::{BLUEJEANS_READ_SCOPES, duration, is_loopback, provider_url, timezone};

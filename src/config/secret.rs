@@ -24,7 +24,7 @@ enum Place {
 impl Secret {
     pub(super) fn read(source: &mut Source, key: &str) -> Result<Self> {
         let file_key = format!("{key}_file");
-        let inline = source.text(key).map(|secret| Place::Inline(secret.into()));
+        let inline = source.exact_text(key)?.map(|secret| Place::Inline(secret.into()));
         let file = source.path(&file_key)?.map(Place::File);
         let place = match (inline, file) {
             (Some(inline), Some(file)) => {
@@ -45,7 +45,9 @@ impl Secret {
         let path = match &self.place {
             None => return Ok(None),
             Some(Place::Inline(secret)) => return Ok(Some(secret.clone())),
-            Some(Place::File(path)) => prefer_credential(path),
+            Some(Place::File(path)) => {
+                reloaded_credential(path).unwrap_or_else(|| prefer_credential(path))
+            }
         };
         text::read_secret(&path).map(Some).map_err(|error| {
             UsageError(format!("{}_file: cannot use {}: {error}", self.key, path.display()))
@@ -73,6 +75,12 @@ impl Credentials {
         let missing = || UsageError(format!("{key} is missing; set it or {key}_file"));
         self.secret.reveal()?.ok_or_else(missing)
     }
+}
+
+/// systemd passes credentials only at start, so the unit's reload makes newer copies of its own.
+fn reloaded_credential(path: &Path) -> Option<PathBuf> {
+    let dir = std::env::var_os("MEETSYNC_RELOADED_CREDENTIALS")?;
+    Some(Path::new(&dir).join(path.file_name()?)).filter(|copy| copy.exists())
 }
 
 /// The copy of a secret file that systemd passed in, or else the file itself.

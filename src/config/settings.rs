@@ -5,13 +5,14 @@ use std::time::Duration;
 
 use tracing::level_filters::LevelFilter;
 
+use super::dates::date_or_time;
 use super::error::Result;
 use super::http::Http;
 use super::providers::{BlueJeans, Webex, Zoom};
 use super::schedule::Schedule;
 use super::source::{self, Source};
 use super::storage::{Archive, Storage};
-use super::values::{self, date_or_time, duration};
+use super::values::{self, duration};
 use crate::model::Timestamp;
 
 pub const EXAMPLE: &str = include_str!("../../config.example.toml");

@@ -13,6 +13,8 @@ use crate::support::{files, text};
 pub struct Source {
     file: Option<PathBuf>,
     base: PathBuf,
+    /// The file's text, if it was not Unicode and its code page had to be assumed.
+    assumed_text: Option<String>,
     environment: HashMap<String, String>,
     values: BTreeMap<String, String>,
     known: Vec<String>,
@@ -34,7 +36,7 @@ impl Source {
             .prefix_separator("_")
             .separator("__")
             .source(Some(settings));
-        let contents = file.map(read_toml).transpose()?.unwrap_or_default();
+        let Toml { contents, assumed } = file.map(read_toml).transpose()?.unwrap_or_default();
         let merged = config::Config::builder()
             .add_source(File::from_str(&contents, FileFormat::Toml))
             .add_source(overrides)
@@ -44,7 +46,14 @@ impl Source {
         flatten(String::new(), merged.cache, &mut values);
         let base = files::parent(file.unwrap_or(Path::new("")));
         let base = std::path::absolute(base).unwrap_or_else(|_| base.to_owned());
-        Ok(Self { file: file.map(Path::to_owned), base, environment, values, known: Vec::new() })
+        Ok(Self {
+            file: file.map(Path::to_owned),
+            base,
+            assumed_text: assumed.then_some(contents),
+            environment,
+            values,
+            known: Vec::new(),
+        })
     }
 
     pub fn file(&self) -> Option<PathBuf> {
@@ -56,6 +65,20 @@ impl Source {
         self.known.push(key.to_owned());
         let value = self.values.remove(key)?;
         Some(value.trim().to_owned()).filter(|value| !value.is_empty())
+    }
+
+    /// As [`Self::text`], for a value in which a wrongly assumed letter would never be seen.
+    pub fn exact_text(&mut self, key: &str) -> Result<Option<String>> {
+        let value = self.text(key);
+        if let (Some(value), Some(contents)) = (&value, &self.assumed_text)
+            && !value.is_ascii()
+            && let Some(offset) = contents.find(value)
+        {
+            let line = text::line_at(contents, offset);
+            let fix = "and a secret's letters cannot be guessed; save the file as UTF-8";
+            return Err(self.error(key, format!("line {line} is not UTF-8, {fix}")));
+        }
+        Ok(value)
     }
 
     /// `parse` says what a good value looks like when it refuses one.
@@ -134,9 +157,22 @@ fn variable(key: &str) -> String {
     format!("MEETSYNC_{}", key.replace('.', "__").to_uppercase())
 }
 
-fn read_toml(path: &Path) -> Result<String> {
+#[derive(Default)]
+struct Toml {
+    contents: String,
+    /// Whether it was not Unicode.
+    assumed: bool,
+}
+
+fn decode(path: &Path) -> anyhow::Result<Toml> {
+    let bytes = text::read_bounded(std::fs::File::open(path)?, text::SMALL_FILE)?;
+    let assumed = text::decode_unicode(&bytes).is_err();
+    Ok(Toml { contents: text::decode_western(&bytes)?, assumed })
+}
+
+fn read_toml(path: &Path) -> Result<Toml> {
     let name = path.display();
-    let contents = text::read_unicode(path).map_err(|error| {
+    let Toml { contents, assumed } = decode(path).map_err(|error| {
         let fix = if path.exists() { "" } else { "; `meetsync init` writes one" };
         UsageError(format!("cannot read the config file {name}: {error}{fix}"))
     })?;
@@ -148,7 +184,7 @@ fn read_toml(path: &Path) -> Result<String> {
             text::shorten(error.message(), 100)
         )));
     }
-    Ok(contents)
+    Ok(Toml { contents, assumed })
 }
 
 /// Lists become comma-separated text, which is also how the environment gives them.

@@ -4,11 +4,9 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use chrono::{NaiveDate, NaiveTime};
 use tracing::level_filters::LevelFilter;
 use url::{Host, Url};
 
-use crate::model::Timestamp;
 use crate::support::text::closest;
 
 pub const BLUEJEANS_READ_SCOPES: [&str; 3] = ["list_meetings", "user_info", "meeting_history"];
@@ -45,14 +43,6 @@ pub fn rate(value: &str) -> Result<f64> {
 pub fn concurrency(value: &str) -> Result<usize> {
     let count = value.parse().ok().filter(|count| (1..=1024).contains(count));
     count.context("write a whole number from 1 to 1024")
-}
-
-/// A date stands for its first second in UTC.
-pub fn date_or_time(value: &str) -> Result<Timestamp> {
-    let date = NaiveDate::parse_from_str(value, "%Y-%m-%d").ok();
-    date.and_then(|date| Timestamp::from_unix(date.and_time(NaiveTime::MIN).and_utc().timestamp()))
-        .or_else(|| Timestamp::parse(value))
-        .context("write a date as YYYY-MM-DD, or a time such as 2026-03-01T09:30:00Z")
 }
 
 pub fn timezone(value: &str) -> Result<chrono_tz::Tz> {

@@ -1,6 +1,7 @@
 //! Small tools that know nothing of meetings and that any module may use.
 
 pub mod files;
+pub mod journal;
 pub mod lock;
 pub mod sqlite;
 pub mod text;

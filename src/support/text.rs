@@ -55,9 +55,20 @@ pub fn decode_unicode(bytes: &[u8]) -> Result<String> {
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// As [`decode_unicode`], falling back to the code page that Western spreadsheets use.
-pub fn decode_spreadsheet(bytes: &[u8]) -> Result<String> {
-    decode_unicode(bytes).or_else(|_| decode_unicode(WINDOWS_1252.decode(bytes).0.as_bytes()))
+/// As [`decode_unicode`], but a line that is not UTF-8 is read as Windows-1252, which older
+/// Western editors and spreadsheets save.
+pub fn decode_western(bytes: &[u8]) -> Result<String> {
+    decode_unicode(bytes).or_else(|error| {
+        if bytes.contains(&0) {
+            return Err(error);
+        }
+        let decode = |line| match str::from_utf8(line) {
+            Ok(text) => Cow::Borrowed(text),
+            Err(_) => WINDOWS_1252.decode_without_bom_handling(line).0,
+        };
+        let text: String = bytes.split_inclusive(|&byte| byte == b'\n').map(decode).collect();
+        decode_unicode(text.as_bytes())
+    })
 }
 
 /// The line, from 1, that holds the byte at `offset`.

@@ -67,6 +67,20 @@ fn config_and_secret_files_are_read_as_windows_saves_them() {
 }
 
 #[test]
+fn a_windows_1252_config_and_a_written_out_date_are_read() {
+    let rig = Rig::new(solo(BlueJeans, 0, 30, 0));
+    let since = days_ago(30).date_naive();
+    rig.set("storage.dir", "données €");
+    rig.set("sync.since", since.format("%-d %B %Y").to_string());
+    let config = format!("# Zoë’s settings\n{}", rig.read("config.toml"));
+    rig.write("config.toml", encoding_rs::WINDOWS_1252.encode(&config).0);
+    rig.import();
+    rig.ok("sync");
+    std::fs::rename(rig.path("données €"), rig.path("data")).unwrap();
+    assert!((1..30).contains(&rig.count("meeting_history")));
+}
+
+#[test]
 fn the_environment_overrides_the_file_and_paths_start_at_the_file() {
     let rig = Rig::new(solo(BlueJeans, 0, 0, 0));
     rig.world().bluejeans_client_id = "00123".into();

@@ -14,6 +14,7 @@ mod files;
 mod grants;
 mod harness;
 mod import;
+mod journal;
 mod keys;
 mod operations;
 mod paging;
