@@ -167,7 +167,16 @@ struct Toml {
 fn decode(path: &Path) -> anyhow::Result<Toml> {
     let bytes = text::read_bounded(std::fs::File::open(path)?, text::SMALL_FILE)?;
     let assumed = text::decode_unicode(&bytes).is_err();
-    Ok(Toml { contents: text::decode_western(&bytes)?, assumed })
+    Ok(Toml { contents: with_plain_spaces(&text::decode_western(&bytes)?), assumed })
+}
+
+/// Text copied from a web page has no-break spaces, which TOML refuses outside quotes.
+fn with_plain_spaces(contents: &str) -> String {
+    let mend = |line: &str| {
+        let (key, quoted) = line.split_at(line.find(['"', '\'']).unwrap_or(line.len()));
+        format!("{}{}\n", key.replace('\u{a0}', " "), quoted.trim_end())
+    };
+    contents.lines().map(mend).collect()
 }
 
 fn read_toml(path: &Path) -> Result<Toml> {

@@ -72,7 +72,8 @@ fn a_windows_1252_config_and_a_written_out_date_are_read() {
     let since = days_ago(30).date_naive();
     rig.set("storage.dir", "données €");
     rig.set("sync.since", since.format("%-d %B %Y").to_string());
-    let config = format!("# Zoë’s settings\n{}", rig.read("config.toml"));
+    let config =
+        format!("# Zoë’s settings\n{}", rig.read("config.toml").replace(" = ", "\u{a0}= "));
     rig.write("config.toml", encoding_rs::WINDOWS_1252.encode(&config).0);
     rig.import();
     rig.ok("sync");
