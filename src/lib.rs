@@ -8,6 +8,7 @@ mod cli;
 mod config;
 mod daemon;
 mod model;
+mod postgres;
 mod provider;
 mod report;
 mod store;

@@ -3,6 +3,7 @@
 mod account;
 mod app;
 mod backup;
+mod changes;
 mod check;
 mod context;
 mod demo;
@@ -14,6 +15,7 @@ mod logging;
 mod meetings;
 mod output;
 mod problems;
+mod publish;
 mod recordings;
 mod reporting;
 mod run;
@@ -89,6 +91,10 @@ enum Command {
     Recordings(recordings::Command),
     /// Write a table or view to standard output
     Export(reporting::ExportArgs),
+    /// Write the rows that were added, changed or deleted, as JSON Lines
+    Changes(changes::Args),
+    /// Bring the PostgreSQL mirror up to date now
+    Publish(publish::Args),
     /// Write an HTML report
     Report(reporting::ReportArgs),
     /// Copy the databases into a directory, consistently, even while the daemon runs
@@ -170,6 +176,8 @@ async fn dispatch(command: Command, context: &Context) -> Result<Exit> {
         Command::Enterprise(command) => account::enterprise(command, context).await,
         Command::Recordings(command) => recordings::run(command, context).await,
         Command::Export(args) => reporting::export(&args, context),
+        Command::Changes(args) => changes::run(&args, context),
+        Command::Publish(args) => publish::run(&args, context).await,
         Command::Report(args) => reporting::report(&args, context),
         Command::Backup { dir } => backup::backup(&dir, context).await,
         Command::Key(backup::KeyCommand::Rotate) => backup::rotate_key(context).await,

@@ -3,7 +3,9 @@
 mod dates;
 mod error;
 mod http;
+mod postgres;
 mod providers;
+mod retention;
 mod schedule;
 mod secret;
 mod settings;

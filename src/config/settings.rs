@@ -8,7 +8,9 @@ use tracing::level_filters::LevelFilter;
 use super::dates::date_or_time;
 use super::error::Result;
 use super::http::Http;
+use super::postgres::Postgres;
 use super::providers::{BlueJeans, Webex, Zoom};
+use super::retention::Retention;
 use super::schedule::Schedule;
 use super::source::{self, Source};
 use super::storage::{Archive, Storage};
@@ -29,6 +31,8 @@ pub struct Config {
     pub sync: SyncSettings,
     pub tokens: TokenSettings,
     pub archive: Archive,
+    pub postgres: Postgres,
+    pub retention: Retention,
     pub log: Log,
 }
 
@@ -109,6 +113,8 @@ impl Config {
                 dir: source.path("archive.dir")?,
                 min_free: source.get("archive.min_free", "1GiB", values::size)?,
             },
+            postgres: Postgres::read(source)?,
+            retention: Retention::read(source)?,
             log: Log {
                 json: source.get("log.format", "auto", values::log_format)?,
                 level: source.get("log.level", "info", values::log_level)?,

@@ -3,6 +3,7 @@
 use anyhow::Result;
 use rusqlite::Connection;
 
+use super::feed;
 use crate::config::Storage;
 use crate::support::files;
 use crate::support::sqlite::{Format, Migration};
@@ -25,7 +26,7 @@ fn to_format_2(db: &Connection) -> rusqlite::Result<()> {
     db.execute_batch(include_str!("sql/002_numbers.sql"))?;
     db.execute_batch(include_str!("sql/002_views.sql"))?;
     db.execute_batch(include_str!("sql/002_host_activity.sql"))?;
-    Ok(())
+    feed::create(db)
 }
 
 pub fn create_directories(storage: &Storage) -> std::io::Result<()> {

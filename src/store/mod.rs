@@ -2,8 +2,10 @@
 //!
 //! The query functions take a connection; [`Store::read`] and [`Store::write`] run them.
 
+pub mod catalog;
 mod children;
 pub mod failures;
+pub mod feed;
 mod format;
 pub mod history;
 pub mod links;

@@ -29,7 +29,7 @@ fn step() -> impl Strategy<Value = Step> {
 }
 
 /// Says whether only a full sync is sure to find the change.
-fn change(world: &mut World, kind: u8, pick: usize) -> bool {
+pub fn change(world: &mut World, kind: u8, pick: usize) -> bool {
     let (user, pick) = (pick % world.users.len(), pick / world.users.len());
     let host = &mut world.users[user];
     let (meeting, recording) = (pick % host.meetings.len(), pick % host.recordings.len());
@@ -72,7 +72,7 @@ fn inject_faults(rig: &Rig, seed: u64) {
 }
 
 /// Says whether the process was still running when it was killed.
-fn kill_after(rig: &Rig, line: &str, requests: u64) -> bool {
+pub fn kill_after(rig: &Rig, line: &str, requests: u64) -> bool {
     let (target, mut child) = (rig.world().stats.requests + requests, rig.spawn(line));
     while rig.world().stats.requests < target && child.try_wait().unwrap().is_none() {
         std::thread::sleep(millis(1));
@@ -81,7 +81,7 @@ fn kill_after(rig: &Rig, line: &str, requests: u64) -> bool {
     child.wait().unwrap().code().is_none()
 }
 
-fn setting(name: &str, default: u32) -> u32 {
+pub fn setting(name: &str, default: u32) -> u32 {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 

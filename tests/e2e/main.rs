@@ -9,6 +9,7 @@ mod consent;
 mod contract;
 mod convergence;
 mod daemon;
+mod downstream;
 mod faults;
 mod files;
 mod grants;
