@@ -112,7 +112,7 @@ impl World {
         let Recording { start, end, ref mut files, .. } =
             self.users[user].recordings[recording_index];
         let (id, size) = (self.sampler.id(), self.sampler.rng.u64(20_000..60_000));
-        push(files, File { id, kind, size, ready: true, start, end })
+        push(files, File { id, kind, size, ready: true, start, end, extra: Map::new() })
     }
 }
 

@@ -115,6 +115,8 @@ pub struct Participant {
     pub moderator: bool,
     /// Zoom does not report it.
     pub in_browser: bool,
+    /// Merged over Zoom's JSON: the `id` of an outsider, say, or a waiting room's `status`.
+    pub extra: Map<String, Value>,
 }
 
 impl Participant {
@@ -127,6 +129,7 @@ impl Participant {
             left,
             moderator: false,
             in_browser: false,
+            extra: Map::new(),
         }
     }
 
@@ -173,6 +176,8 @@ pub struct File {
     pub ready: bool,
     pub start: Time,
     pub end: Time,
+    /// Merged over Zoom's JSON: another `file_type`, say, or a `file_size` that is off.
+    pub extra: Map<String, Value>,
 }
 
 /// What a file holds. BlueJeans has only video.

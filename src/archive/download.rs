@@ -1,29 +1,36 @@
 //! Fetches one file: streamed, resumed, checked, hashed, and only then given its name.
 
+mod content;
+mod partial;
+
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use bytesize::ByteSize;
-use reqwest::header::{CONTENT_RANGE, CONTENT_TYPE, HeaderName, LOCATION, RANGE};
+use reqwest::header::{
+    CONTENT_RANGE, CONTENT_TYPE, ETAG, HeaderName, LAST_MODIFIED, LOCATION, RANGE,
+};
 use reqwest::{Response, StatusCode};
 use secrecy::ExposeSecret;
 use sha2::{Digest, Sha256};
-use tokio::io::{AsyncSeekExt, AsyncWriteExt};
 use url::Url;
 
+use self::content::Expected;
+use self::partial::Partial;
 use super::guard;
 use crate::model::Link;
 use crate::provider::{Access, Clients, Error, Provider, Session};
 use crate::store::recording_files::StoredFile;
-use crate::support::files;
+use crate::support::{files, fingerprint};
 
 /// Tries in a row that get no further than an earlier one did.
 const FRUITLESS_TRIES: u32 = 4;
 const MOST_REDIRECTS: usize = 5;
 const CHECK_ROOM_EVERY: u64 = 8 << 20;
+const ERROR_PAGE: &str = "an error page came in place of the file";
 
 /// A failure that another try, with a fresh link, may not meet.
 #[derive(Debug, thiserror::Error)]
@@ -39,6 +46,7 @@ pub struct Download<'a> {
     pub provider: &'a dyn Provider,
     pub session: &'a Session,
     pub file: &'a StoredFile,
+    /// What the unfinished file's name is made from.
     pub partial: PathBuf,
     pub min_free: u64,
     pub progress: &'a (dyn Fn(u64) + Sync),
@@ -47,32 +55,48 @@ pub struct Download<'a> {
 impl Download<'_> {
     /// Returns the size and SHA-256 of the file, now at `target`.
     pub async fn run(&self, target: &Path) -> Result<(u64, String)> {
-        // Only a whole file has this name. A crash or a restore has lost the record of it.
-        if target.symlink_metadata().is_ok_and(|found| found.is_file()) {
-            let kept = File::open(target)?;
-            let size = kept.metadata()?.len();
+        if let Some((kept, size)) = self.kept_copy(target)? {
             return Ok((size, tokio::task::spawn_blocking(|| hash(kept)).await??));
         }
-        let mut out = tokio::fs::File::from_std(files::open_or_create(&self.partial, 0o640)?);
-        let fetched = self.fetch(&mut out).await;
-        let out = out.into_std().await;
-        let size = out.metadata()?.len();
-        if fetched.is_err() && size == 0 {
-            files::remove_if_present(&self.partial)?;
-        }
-        fetched?;
-        let (partial, target) = (self.partial.clone(), target.to_owned());
+        let mut partial = Partial::find(&self.partial).await?;
+        self.fetch(&mut partial).await?;
+        let size = partial.len();
+        let (path, target) =
+            (partial.into_path().context("nothing was downloaded")?, target.to_owned());
         let finish = move || {
-            out.sync_all()?;
-            let sha256 = hash(out)?;
-            files::rename_durably(&partial, &target).map(|()| (size, sha256))
+            let file = File::open(&path)?;
+            file.sync_all()?;
+            let sha256 = hash(file)?;
+            files::rename_durably(&path, &target).map(|()| (size, sha256))
         };
         Ok(tokio::task::spawn_blocking(finish).await??)
     }
 
-    async fn fetch(&self, out: &mut tokio::fs::File) -> Result<()> {
+    /// A copy of which a crash or a restore has lost the record, unless it is too short to be
+    /// whole. It may be longer, if the file was trimmed since.
+    fn kept_copy(&self, target: &Path) -> Result<Option<(File, u64)>> {
+        let least = self.expected(None).exact_size.unwrap_or(1);
+        match target.symlink_metadata() {
+            Ok(found) if found.is_file() && found.len() >= least => {
+                Ok(Some((File::open(target)?, found.len())))
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn expected(&self, link: Option<&Link>) -> Expected<'_> {
+        let stated =
+            link.and_then(|link| link.size_bytes).or(self.file.size_bytes).map(i64::unsigned_abs);
+        Expected {
+            extension: self.file.extension.as_deref().unwrap_or_default(),
+            exact_size: stated.filter(|_| self.file.size_is_exact),
+            rough_size: stated,
+        }
+    }
+
+    async fn fetch(&self, partial: &mut Partial) -> Result<()> {
         let mut link = self.file.link.clone();
-        let (mut fruitless, mut furthest) = (0, out.metadata().await?.len());
+        let (mut fruitless, mut furthest) = (0, partial.len());
         loop {
             let current = match link.take() {
                 Some(link) => link,
@@ -83,11 +107,11 @@ impl Download<'_> {
                         .await?
                 }
             };
-            let Err(error) = self.attempt(&current, out).await else {
+            let Err(error) = self.attempt(&current, partial).await else {
                 return Ok(());
             };
-            out.flush().await?;
-            let reached = out.metadata().await?.len();
+            partial.flush().await?;
+            let reached = partial.len();
             fruitless = if reached > furthest { 0 } else { fruitless + 1 };
             furthest = furthest.max(reached);
             match error.downcast_ref() {
@@ -99,57 +123,69 @@ impl Download<'_> {
         }
     }
 
-    async fn attempt(&self, link: &Link, out: &mut tokio::fs::File) -> Result<()> {
-        let stated = link.size_bytes.or(self.file.size_bytes).map(i64::unsigned_abs);
-        let mut have = out.seek(SeekFrom::End(0)).await?;
-        if Some(have) == stated {
-            return Ok(());
-        }
-        self.check_room(stated.unwrap_or(0).saturating_sub(have))?;
-        let mut response = self.request(link, have).await?;
-        let (start, total) = match self.placement(&response, have) {
-            Ok(placement) => placement,
+    async fn attempt(&self, link: &Link, partial: &mut Partial) -> Result<()> {
+        let expected = self.expected(Some(link));
+        self.check_room(expected.rough_size.unwrap_or(0).saturating_sub(partial.len()))?;
+        let response = self.request(link, partial.len()).await?;
+        let offer = match Offer::read(&response, &expected) {
+            Ok(offer) => offer,
             Err(setback) => {
                 if matches!(
                     response.status(),
                     StatusCode::PARTIAL_CONTENT | StatusCode::RANGE_NOT_SATISFIABLE
                 ) {
-                    out.set_len(0).await?;
+                    partial.discard()?;
                 }
                 return Err(setback.into());
             }
         };
-        if let Some((total, stated)) = total.zip(stated).filter(|(total, stated)| total != stated) {
+        if offer.start > 0 && !partial.continues(&offer.version, offer.start) {
+            partial.discard()?;
+            bail!(Setback::Broken("the file changed while it was being downloaded".into()));
+        }
+        if let Some((total, stated)) =
+            offer.total.zip(expected.exact_size).filter(|(total, stated)| total != stated)
+        {
             bail!(Setback::Refused(format!(
                 "the server offers {total} bytes, and the provider states {stated}"
             )));
         }
-        let expected = stated.or(total);
+        self.receive(response, &offer, &expected, partial).await?;
+        if expected.needs_parsing(offer.total) && !partial.is_json()? {
+            partial.discard()?;
+            bail!(Setback::Refused("what came is not a whole file".into()));
+        }
+        Ok(())
+    }
+
+    async fn receive(
+        &self,
+        mut response: Response,
+        offer: &Offer,
+        expected: &Expected<'_>,
+        partial: &mut Partial,
+    ) -> Result<()> {
+        let size = expected.exact_size.or(offer.total);
         let mut first = true;
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
-            if std::mem::take(&mut first) && start == 0 {
-                ensure!(
-                    !self.looks_like_a_page(&chunk),
-                    Setback::Refused("an error page came in place of the file".into())
-                );
-                // The server ignored our range, so what we had is replaced.
-                out.set_len(0).await?;
-                have = out.rewind().await?;
+            if std::mem::take(&mut first) && offer.start == 0 {
+                ensure!(!expected.is_error_page(&chunk), Setback::Refused(ERROR_PAGE.into()));
+                partial.start(&offer.version)?;
             }
-            let after = have + chunk.len() as u64;
-            if expected.is_some_and(|expected| after > expected) {
-                out.set_len(0).await?;
+            let (before, after) = (partial.len(), partial.len() + chunk.len() as u64);
+            if size.is_some_and(|size| after > size) {
+                partial.discard()?;
                 bail!(Setback::Refused("the file is longer than the provider states".into()));
             }
-            if after / CHECK_ROOM_EVERY > have / CHECK_ROOM_EVERY {
+            if after / CHECK_ROOM_EVERY > before / CHECK_ROOM_EVERY {
                 self.check_room(CHECK_ROOM_EVERY)?;
             }
-            out.write_all(&chunk).await.context("cannot write to the archive")?;
+            partial.append(&chunk).await.context("cannot write to the archive")?;
             (self.progress)(chunk.len() as u64);
-            have = after;
         }
-        out.flush().await.context("cannot write to the archive")?;
-        let whole = expected.map_or(!first, |expected| have == expected);
+        partial.flush().await.context("cannot write to the archive")?;
+        let have = partial.len();
+        let whole = !first && size.is_none_or(|size| have == size);
         ensure!(whole, Setback::Broken(format!("the download ended early, after {have} bytes")));
         Ok(())
     }
@@ -183,53 +219,6 @@ impl Download<'_> {
         Err(anyhow!("the link redirects too many times"))
     }
 
-    /// Where the reply's bytes start in the file, and the file's whole size if it is given.
-    fn placement(&self, response: &Response, have: u64) -> Result<(u64, Option<u64>), Setback> {
-        let (status, kind) =
-            (response.status(), header(response, CONTENT_TYPE).unwrap_or_default());
-        let foreign = ["html", "xml", "json"]
-            .into_iter()
-            .any(|word| kind.contains(word) && !self.may_be(word));
-        let range = header(response, CONTENT_RANGE).and_then(|range| {
-            let (span, total) = range.strip_prefix("bytes ")?.split_once('/')?;
-            Some((span.split_once('-')?.0.parse::<u64>().ok()?, total.parse().ok()))
-        });
-        match status.as_u16() {
-            200 | 206 if foreign => {
-                Err(Setback::Refused("an error page came in place of the file".into()))
-            }
-            200 => Ok((0, response.content_length())),
-            206 => range
-                .filter(|(start, _)| *start == have)
-                .ok_or(Setback::Broken("the server sent the wrong range".into())),
-            416 | 429 | 500.. => Err(Setback::Broken(format!("HTTP {status}"))),
-            _ => Err(Setback::Refused(format!("HTTP {status}"))),
-        }
-    }
-
-    /// Timelines and summaries really are JSON.
-    fn may_be(&self, format: &str) -> bool {
-        let extension = self.file.extension.as_deref().unwrap_or_default();
-        extension == format
-            || (format == "json" && matches!(extension, "timeline" | "tb" | "summary"))
-    }
-
-    /// Markup where the file is not markup, or JSON where it is not JSON or reports an error.
-    fn looks_like_a_page(&self, first_bytes: &[u8]) -> bool {
-        let start = first_bytes.trim_ascii_start();
-        let is_text =
-            start.iter().take(24).all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
-        let reports_error = || {
-            let body: serde_json::Value = serde_json::from_slice(start).unwrap_or_default();
-            ["code", "error", "errorCode", "errorMessage"].iter().any(|key| !body[key].is_null())
-        };
-        match start.first().filter(|_| is_text) {
-            Some(b'<') => !self.may_be("html") && !self.may_be("xml"),
-            Some(b'{') => !self.may_be("json") || reports_error(),
-            _ => false,
-        }
-    }
-
     fn check_room(&self, needed: u64) -> Result<()> {
         let free = files::free_space(files::parent(&self.partial))?;
         ensure!(
@@ -238,6 +227,41 @@ impl Download<'_> {
             ByteSize(self.min_free)
         );
         Ok(())
+    }
+}
+
+/// What a reply's headers say of its body.
+struct Offer {
+    /// Where its bytes start in the file.
+    start: u64,
+    /// The size of the whole file.
+    total: Option<u64>,
+    /// Differs between two states of a file, as far as the server lets us tell.
+    version: String,
+}
+
+impl Offer {
+    fn read(response: &Response, expected: &Expected) -> Result<Self, Setback> {
+        let status = response.status();
+        let range = header(response, CONTENT_RANGE).and_then(|range| {
+            let (span, total) = range.strip_prefix("bytes ")?.split_once('/')?;
+            Some((span.split_once('-')?.0.parse::<u64>().ok()?, total.parse().ok()))
+        });
+        let (start, total) = match status.as_u16() {
+            200 | 206
+                if expected.is_foreign(header(response, CONTENT_TYPE).unwrap_or_default()) =>
+            {
+                return Err(Setback::Refused(ERROR_PAGE.into()));
+            }
+            200 => (0, response.content_length()),
+            206 => range.ok_or(Setback::Broken("the server sent no range".into()))?,
+            416 | 429 | 500.. => return Err(Setback::Broken(format!("HTTP {status}"))),
+            _ => return Err(Setback::Refused(format!("HTTP {status}"))),
+        };
+        let validator = header(response, ETAG).or(header(response, LAST_MODIFIED));
+        let size = total.or(expected.rough_size).unwrap_or(0);
+        let version = fingerprint(format!("{size} {}", validator.unwrap_or_default()));
+        Ok(Self { start, total, version })
     }
 }
 
@@ -251,7 +275,6 @@ fn header(response: &Response, name: HeaderName) -> Option<&str> {
 
 fn hash(mut file: File) -> std::io::Result<String> {
     let (mut hasher, mut buffer) = (Sha256::new(), vec![0; 1 << 16]);
-    file.rewind()?;
     loop {
         match file.read(&mut buffer)? {
             0 => return Ok(hex::encode(hasher.finalize())),

@@ -1,8 +1,12 @@
 //! Provider-neutral records and ids.
 
 mod exclusions;
+pub mod matching;
+pub mod merging;
+pub mod people;
 mod records;
 pub mod recurrence;
+pub mod rescheduling;
 mod time;
 mod user;
 mod words;

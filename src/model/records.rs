@@ -64,10 +64,14 @@ pub struct ScheduledMeeting {
     #[serde(skip)]
     pub(crate) cancelled_occurrence_ids: Vec<String>,
     /// If the provider was asked only for the occurrences from some time on, that time.
+    /// [`Timestamp::END`] marks a reply that lacks the times it should have.
     #[serde(skip)]
     pub(crate) occurrences_from: Option<Timestamp>,
     #[serde(skip)]
     pub cancelled: bool,
+    /// The provider says that it has run its course.
+    #[serde(skip)]
+    pub(crate) expired: bool,
     #[serde(skip)]
     pub(crate) kind: Kind,
     /// The provider's id for the host, where the reply names one.

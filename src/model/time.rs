@@ -20,6 +20,9 @@ const LATEST: i64 = 253_402_300_799;
 pub struct Timestamp(i64);
 
 impl Timestamp {
+    /// Later than any other.
+    pub(crate) const END: Self = Self(LATEST);
+
     /// The current time.
     pub fn now() -> Self {
         Utc::now().into()

@@ -11,7 +11,7 @@ use crate::model::Timestamp;
 use crate::support::sqlite::{execute, rows};
 
 /// Each statement pays once for AUTOINCREMENT's bookkeeping, however many rows it has.
-const ROWS_PER_INSERT: usize = 8;
+pub const ROWS_PER_INSERT: usize = 8;
 
 /// A value that can be compared with a stored one.
 #[derive(PartialEq, Eq, Hash)]

@@ -16,6 +16,8 @@ pub struct StoredFile {
     pub recorded_at: Option<Timestamp>,
     pub extension: Option<String>,
     pub size_bytes: Option<i64>,
+    /// A summary's stated size is not to be trusted to the byte.
+    pub size_is_exact: bool,
     /// The stored link, unless it is due to be replaced.
     pub link: Option<Link>,
 }
@@ -27,7 +29,8 @@ pub(super) fn stored_files(
 ) -> Result<Vec<StoredFile>> {
     let sql = format!(
         "SELECT f.id, r.user_id, r.source_id, f.source_id, r.title, r.recorded_at, f.extension,
-                f.size_bytes, f.download_url, f.link_needs_token, f.link_renew_at
+                f.size_bytes, f.download_url, f.link_needs_token, f.link_renew_at,
+                f.kind IS NOT 'summary'
          FROM recordings r JOIN recording_files f ON f.recording_id = r.id
          WHERE f.status = 'ready' AND f.deleted_at IS NULL AND r.deleted_at IS NULL AND {test}"
     );
@@ -54,13 +57,15 @@ fn stored_file(row: &Row) -> Result<StoredFile> {
         recorded_at: row.get(5)?,
         extension: row.get(6)?,
         size_bytes: row.get(7)?,
+        size_is_exact: row.get(11)?,
         link: row.get::<_, Option<String>>(8)?.filter(|_| fresh).map(link),
     })
 }
 
-/// The next files after `after_id` that the archive lacks, of active users.
+/// The next files after `after_id` that the archive lacks, of active users. One without a link,
+/// such as a file on the customer's own server, is not ours to fetch.
 pub fn unarchived(db: &Connection, after_id: i64, limit: u32) -> Result<Vec<StoredFile>> {
-    let test = "f.local_path IS NULL AND f.id > ?
+    let test = "f.local_path IS NULL AND f.download_url IS NOT NULL AND f.id > ?
                 AND (SELECT state FROM users WHERE id = r.user_id) = 'active'
                 ORDER BY f.id LIMIT ?";
     stored_files(db, test, (after_id, limit))
@@ -74,7 +79,7 @@ pub fn set_archived(
     sha256: &str,
     now: Timestamp,
 ) -> Result<bool> {
-    let sql = "UPDATE recording_files SET local_path = ?, sha256 = ?, updated_at = ? WHERE id = ?";
+    let sql = "UPDATE recording_files SET local_path = ?, sha256 = ?, local_bytes = size_bytes, updated_at = ? WHERE id = ?";
     Ok(execute(db, sql, (path, sha256, now, file))? > 0)
 }
 
@@ -87,7 +92,6 @@ pub fn archived(db: &Connection, user: Option<i64>) -> Result<Vec<(i64, String)>
 }
 
 pub fn forget_archived(db: &Connection, file: i64, now: Timestamp) -> Result<()> {
-    let sql =
-        "UPDATE recording_files SET local_path = NULL, sha256 = NULL, updated_at = ? WHERE id = ?";
+    let sql = "UPDATE recording_files SET local_path = NULL, sha256 = NULL, local_bytes = NULL, updated_at = ? WHERE id = ?";
     execute(db, sql, (now, file)).map(drop)
 }

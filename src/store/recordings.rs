@@ -2,10 +2,11 @@
 
 use rusqlite::{Connection, Result, ToSql};
 
+use super::history;
 use super::links::set_link;
+use super::mirrored::{Known, Mirrored};
 use super::upsert::{set_digest, upsert};
-use super::{Known, Mirrored};
-use crate::model::{Recording, RecordingFile, Stream, Timestamp};
+use crate::model::{Recording, RecordingFile, Status, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 
 impl Mirrored for Recording {
@@ -18,19 +19,29 @@ impl Mirrored for Recording {
         digest: Option<&str>,
         now: Timestamp,
     ) -> Result<bool> {
-        let sql = "SELECT id FROM meeting_history WHERE user_id = ? AND source_id = ?";
-        let meeting = row(db, sql, (user, &self.meeting_source_id), |row| row.get::<_, i64>(0))?;
-        let values = [
+        let meeting = match &self.meeting_source_id {
+            Some(source_id) => history::id_of(db, user, source_id)?,
+            None => None,
+        };
+        let mut values = vec![
             ("meeting_id", &meeting as &dyn ToSql),
             ("meeting_source_id", &self.meeting_source_id),
-            ("title", &self.title),
-            ("recorded_at", &self.recorded_at),
-            ("size_bytes", &self.size_bytes),
-            ("status", &self.status),
             ("deleted_at", &None::<Timestamp>),
             ("meeting_kind", &self.kind),
-            ("raw", &self.raw),
         ];
+        if self.title.is_some() {
+            values.push(("title", &self.title));
+        }
+        if self.recorded_at.is_some() {
+            values.push(("recorded_at", &self.recorded_at));
+        }
+        if !self.is_worse_than_stored(db, user)? {
+            values.extend([
+                ("size_bytes", &self.size_bytes as &dyn ToSql),
+                ("status", &self.status),
+                ("raw", &self.raw),
+            ]);
+        }
         let saved = upsert(
             db,
             "recordings",
@@ -41,7 +52,9 @@ impl Mirrored for Recording {
         set_digest(db, "recordings", saved.id, digest)?;
         let mut changed = saved.changed;
         for file in &self.files {
-            changed |= save_file(db, saved.id, file, now)?;
+            if self.has_all_files || !undoes_finished_file(db, saved.id, file)? {
+                changed |= save_file(db, saved.id, file, now)?;
+            }
         }
         if !saved.created && self.has_all_files {
             changed |= drop_other_files(db, saved.id, self, now)?;
@@ -78,6 +91,24 @@ impl Mirrored for Recording {
     }
 }
 
+impl Recording {
+    /// A reply that may lack files does not take a finished recording's status or size away.
+    fn is_worse_than_stored(&self, db: &Connection, user: i64) -> Result<bool> {
+        if self.has_all_files || (self.status == Status::Ready && self.size_bytes.is_some()) {
+            return Ok(false);
+        }
+        let sql =
+            "SELECT 1 FROM recordings WHERE user_id = ? AND source_id = ? AND status = 'ready'";
+        Ok(row(db, sql, (user, &self.source_id), |_| Ok(()))?.is_some())
+    }
+}
+
+fn undoes_finished_file(db: &Connection, recording: i64, file: &RecordingFile) -> Result<bool> {
+    let sql = "SELECT 1 FROM recording_files WHERE recording_id = ? AND source_id = ? AND status = 'ready'";
+    Ok(file.status != Status::Ready
+        && row(db, sql, (recording, &file.source_id), |_| Ok(()))?.is_some())
+}
+
 fn save_file(
     db: &Connection,
     recording: i64,
@@ -85,28 +116,30 @@ fn save_file(
     now: Timestamp,
 ) -> Result<bool> {
     let size = file.size_bytes.or(file.link.as_ref().and_then(|link| link.size_bytes));
-    let values = [
+    let mut values = vec![
         ("kind", &file.kind as &dyn ToSql),
         ("extension", &file.extension),
         ("status", &file.status),
         ("deleted_at", &None::<Timestamp>),
         ("raw", &file.raw),
-        ("size_bytes", &size),
     ];
-    let values = &values[..values.len() - usize::from(size.is_none())];
+    if size.is_some() {
+        values.push(("size_bytes", &size));
+    }
     let saved = upsert(
         db,
         "recording_files",
         [("recording_id", &recording), ("source_id", &file.source_id)],
-        values,
+        &values,
         now,
     )?;
     let Some(link) = &file.link else {
         return Ok(saved.changed);
     };
-    // A link that needs a token is new in every reply, which is no change to the file.
-    let sql = "SELECT 1 FROM recording_files WHERE id = ? AND download_url IS NOT NULL";
-    if link.needs_token && !saved.changed && row(db, sql, [saved.id], |_| Ok(()))?.is_some() {
+    // A link is new in every reply, which is no change to the file while the stored one is good.
+    let sql = "SELECT 1 FROM recording_files WHERE id = ? AND download_url IS NOT NULL
+               AND (? OR link_expires_at IS NOT NULL AND link_renew_at > ?)";
+    if !saved.changed && row(db, sql, (saved.id, link.needs_token, now), |_| Ok(()))?.is_some() {
         return Ok(false);
     }
     set_link(db, saved.id, link, now).map(|()| true)

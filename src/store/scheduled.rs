@@ -3,18 +3,60 @@
 use rusqlite::{Connection, Result, ToSql};
 
 use super::children::{Cell, Children};
-use super::upsert::{Saved, set_digest, touch, upsert};
-use super::{Known, Mirrored};
-use crate::model::{ScheduledMeeting, Span, Stream, Timestamp};
+use super::handover;
+use super::mirrored::{Known, Mirrored};
+use super::occurrences::Edit;
+use super::upsert::{set_digest, touch, upsert};
+use crate::model::rescheduling::{Listed, Reply};
+use crate::model::{DAY, ScheduledMeeting, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 
 const TABLE: &str = "scheduled_meetings";
 const INVITEES: Children<2> =
     Children { table: "invitees", columns: ["scheduled_meeting_id", "email"] };
-const OCCURRENCES: Children<4> = Children {
-    table: "occurrences",
-    columns: ["scheduled_meeting_id", "user_id", "starts_at", "ends_at"],
-};
+
+/// The row of a meeting before it is written.
+struct Before {
+    id: i64,
+    number: Option<String>,
+    is_series: bool,
+    is_copy: bool,
+    deleted_at: Option<Timestamp>,
+    retired_at: Option<Timestamp>,
+    occurrences_from: Option<Timestamp>,
+    last_look: Timestamp,
+    /// The last reply named someone other than the row's user.
+    has_other_host: bool,
+}
+
+impl Before {
+    fn read(db: &Connection, user: i64, source_id: &str) -> Result<Option<Self>> {
+        let sql = "SELECT id, meeting_number, rrule IS NOT NULL, is_copy, deleted_at, occurrences_from,
+                          coalesce(deleted_at, retired_at,
+                                   (SELECT covered_until FROM sync_state
+                                    WHERE user_id = ?1 AND stream = 'scheduled_meetings'), updated_at),
+                          coalesce(named_host != (SELECT source_id FROM users WHERE id = ?1), 0),
+                          retired_at
+                   FROM scheduled_meetings WHERE user_id = ?1 AND source_id = ?2";
+        row(db, sql, (user, source_id), |row| {
+            Ok(Self {
+                id: row.get(0)?,
+                number: row.get(1)?,
+                is_series: row.get(2)?,
+                is_copy: row.get(3)?,
+                deleted_at: row.get(4)?,
+                occurrences_from: row.get(5)?,
+                last_look: row.get(6)?,
+                has_other_host: row.get(7)?,
+                retired_at: row.get(8)?,
+            })
+        })
+    }
+
+    fn undeleted(db: &Connection, user: i64, source_id: &str) -> Result<Option<Self>> {
+        Ok(Self::read(db, user, source_id)?.filter(|before| before.deleted_at.is_none()))
+    }
+}
 
 impl Mirrored for ScheduledMeeting {
     const STREAM: Stream = Stream::Scheduled;
@@ -26,25 +68,33 @@ impl Mirrored for ScheduledMeeting {
         digest: Option<&str>,
         now: Timestamp,
     ) -> Result<bool> {
-        let sql = "SELECT rrule IS NOT NULL, deleted_at FROM scheduled_meetings
-                   WHERE user_id = ? AND source_id = ?";
-        let before: Option<(bool, Option<Timestamp>)> =
-            row(db, sql, (user, &self.source_id), |row| row.try_into())?;
-        let (was_series, deleted_at) = before.unwrap_or_default();
-        let deleted_at = self.cancelled.then(|| deleted_at.unwrap_or(now));
-        let values = [
+        let user = handover::settle(db, user, &self.source_id, self.host_id.as_deref(), now)?;
+        let before = Before::read(db, user, &self.source_id)?;
+        let was_deleted_at = before.as_ref().and_then(|before| before.deleted_at);
+        let deleted_at = self.cancelled.then(|| was_deleted_at.unwrap_or(now));
+        let was_retired_at = before.as_ref().and_then(|before| before.retired_at);
+        let retired_at = self.expired.then(|| was_retired_at.unwrap_or(now));
+        let mut values = vec![
             ("meeting_number", &self.meeting_number as &dyn ToSql),
             ("title", &self.title),
-            ("starts_at", &self.starts_at),
-            ("ends_at", &self.ends_at),
-            ("timezone", &self.timezone),
-            ("rrule", &self.rrule),
             ("parent_source_id", &self.parent_source_id),
             ("deleted_at", &deleted_at),
-            ("retired_at", &None::<Timestamp>),
+            ("retired_at", &retired_at),
             ("kind", &self.kind),
-            ("raw", &self.raw),
+            ("is_copy", &false),
         ];
+        if self.host_id.is_some() {
+            values.push(("named_host", &self.host_id));
+        }
+        if before.is_none() || !self.lacks_its_times() {
+            values.extend([
+                ("starts_at", &self.starts_at as &dyn ToSql),
+                ("ends_at", &self.ends_at),
+                ("timezone", &self.timezone),
+                ("rrule", &self.rrule),
+                ("raw", &self.raw),
+            ]);
+        }
         let saved =
             upsert(db, TABLE, [("user_id", &user), ("source_id", &self.source_id)], &values, now)?;
         set_digest(db, TABLE, saved.id, digest)?;
@@ -54,28 +104,8 @@ impl Mirrored for ScheduledMeeting {
             .map(|email| [Cell::Integer(saved.id), Cell::text(Some(email))])
             .collect();
         let invitees_changed = INVITEES.replace(db, saved, invitees, now)?;
-
-        let mut spans = self.planned_spans(db, user)?;
-        if self.cancelled {
-            spans.retain(|span| span.starts_at <= now && self.rrule.is_none());
-        }
-        if !saved.created && (was_series || self.rrule.is_some()) {
-            let passed = passed_spans(db, saved, now)?;
-            spans.retain(|span| span.starts_at > now);
-            spans.extend(passed);
-        }
-        let spans = spans
-            .iter()
-            .map(|span| {
-                [
-                    Cell::Integer(saved.id),
-                    Cell::Integer(user),
-                    Cell::Time(span.starts_at),
-                    Cell::time(span.ends_at),
-                ]
-            })
-            .collect();
-        let occurrences_changed = OCCURRENCES.replace(db, saved, spans, now)?;
+        let occurrences_changed =
+            self.save_occurrences(db, saved.id, user, before.as_ref(), now)?;
         Ok(touch(db, TABLE, saved, invitees_changed, now)? || occurrences_changed)
     }
 
@@ -87,70 +117,153 @@ impl Mirrored for ScheduledMeeting {
         })
     }
 
-    /// A provider also forgets a meeting that has run its course, so only one that still had
-    /// something ahead of it was cancelled.
+    /// A provider also forgets a meeting that has run its course, so only one that it should
+    /// still have was deleted.
     fn forgotten(
         db: &Connection,
         user: i64,
         source_id: &str,
-        _kept_for: i64,
+        kept_for: i64,
         now: Timestamp,
     ) -> Result<bool> {
-        Ok(retire_if_over(db, user, source_id, now)? || cancel(db, user, source_id, now)?)
+        let Some(before) = Before::undeleted(db, user, source_id)? else {
+            return Ok(false);
+        };
+        let sql = "SELECT starts_at, coalesce(ends_at, starts_at) FROM occurrences
+                   WHERE scheduled_meeting_id = ? ORDER BY starts_at DESC LIMIT 1";
+        let last: Option<(Timestamp, Timestamp)> = row(db, sql, [before.id], |row| row.try_into())?;
+        let expiry =
+            |(start, end): (Timestamp, Timestamp)| end.min(start + DAY).max(start + kept_for);
+        if last.map(expiry).is_some_and(|expiry| expiry <= now) {
+            // Whether it expired or was called off beforehand, nobody can say.
+            let sql = "UPDATE occurrences SET in_doubt = 1, updated_at = ?
+                       WHERE scheduled_meeting_id = ? AND NOT seen_begun AND NOT in_doubt";
+            execute(db, sql, (now, before.id))?;
+            return retire(db, before.id, now);
+        }
+        mark_deleted(db, before.id, now)?;
+        let mut edit = Edit::new(db, before.id, user, before.number.as_deref(), now);
+        edit.call_off(|occurrence| !occurrence.seen_begun)?;
+        edit.finish(before.number.as_deref())?;
+        Ok(true)
+    }
+
+    /// It goes on under another host, so what lies ahead is no longer this user's.
+    fn disowned(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
+        let Some(before) = Before::undeleted(db, user, source_id)? else {
+            return Ok(false);
+        };
+        handover::doubt_unread(db, before.id, now)?;
+        let mut edit = Edit::new(db, before.id, user, before.number.as_deref(), now);
+        edit.call_off(|_| false)?;
+        edit.finish(before.number.as_deref())?;
+        retire(db, before.id, now)
     }
 
     fn unlisted(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
-        retire_if_over(db, user, source_id, now)
+        let Some(before) = Before::undeleted(db, user, source_id)? else {
+            return Ok(false);
+        };
+        if before.has_other_host {
+            return Self::disowned(db, user, source_id, now);
+        }
+        let sql = "SELECT coalesce(max(starts_at) <= ?, 0) FROM occurrences WHERE scheduled_meeting_id = ?";
+        let is_over = row(db, sql, (now, before.id), |row| row.get(0))?.unwrap_or(false);
+        Ok(is_over && retire(db, before.id, now)?)
     }
 }
 
 impl ScheduledMeeting {
+    fn lacks_its_times(&self) -> bool {
+        self.occurrences_from == Some(Timestamp::END)
+    }
+
+    fn save_occurrences(
+        &self,
+        db: &Connection,
+        id: i64,
+        user: i64,
+        before: Option<&Before>,
+        now: Timestamp,
+    ) -> Result<bool> {
+        if self.cancelled && before.is_some_and(|before| before.deleted_at.is_some()) {
+            return Ok(false);
+        }
+        let number = self.meeting_number.as_deref();
+        let former_number = before.map_or(number, |before| before.number.as_deref());
+        let mut edit = Edit::new(db, id, user, former_number, now);
+        if former_number != number || before.is_some_and(|before| before.is_copy) {
+            edit.renumber()?;
+        }
+        let is_series = self.rrule.is_some()
+            || self.occurrences.len() > 1
+            || before.is_some_and(|before| before.is_series);
+        let unread_before = before.map_or(Some(Timestamp::END), |before| before.occurrences_from);
+        if !(self.cancelled && is_series) {
+            edit.follow(&Reply {
+                occurrences: self.listed(db, user)?,
+                cancelled_keys: &self.cancelled_occurrence_ids,
+                from: self.occurrences_from,
+                is_series,
+                received_at: now,
+                last_look: before.map_or(now, |before| before.last_look),
+                unread_before,
+            })?;
+        }
+        if self.cancelled {
+            edit.call_off(|occurrence| !is_series || !occurrence.seen_begun)?;
+        }
+        let read_from = self.occurrences_from.min(unread_before);
+        if read_from != before.and_then(|before| before.occurrences_from) {
+            execute(
+                db,
+                "UPDATE scheduled_meetings SET occurrences_from = ? WHERE id = ?",
+                (read_from, id),
+            )?;
+        }
+        edit.finish(number)
+    }
+
     /// The occurrences less those that other meetings replace. A replacement does not say
     /// which occurrence it stands for, so it takes the nearest.
-    fn planned_spans(&self, db: &Connection, user: i64) -> Result<Vec<Span>> {
-        let mut spans = self.occurrences.clone();
+    fn listed(&self, db: &Connection, user: i64) -> Result<Vec<Listed<'_>>> {
+        let key = |index: usize| self.occurrence_ids.get(index).and_then(Option::as_deref);
+        let all = self.occurrences.iter().enumerate();
+        let mut listed: Vec<_> =
+            all.map(|(index, span)| Listed { key: key(index), span: *span }).collect();
         if self.rrule.is_none() {
-            return Ok(spans);
+            return Ok(listed);
         }
         let sql = "SELECT starts_at FROM scheduled_meetings
                    WHERE user_id = ? AND parent_source_id = ? AND starts_at IS NOT NULL ORDER BY id";
         for moved_to in rows(db, sql, (user, &self.source_id), |row| row.get::<_, Timestamp>(0))? {
             let nearest =
                 self.occurrences.iter().min_by_key(|span| (span.starts_at - moved_to).abs());
-            spans.retain(|span| Some(span) != nearest);
+            listed.retain(|occurrence| Some(&occurrence.span) != nearest);
         }
-        Ok(spans)
+        Ok(listed)
     }
-}
-
-fn passed_spans(db: &Connection, meeting: Saved, now: Timestamp) -> Result<Vec<Span>> {
-    let sql = "SELECT starts_at, ends_at FROM occurrences WHERE scheduled_meeting_id = ?
-               AND starts_at <= ?";
-    rows(db, sql, (meeting.id, now), |row| {
-        Ok(Span { starts_at: row.get(0)?, ends_at: row.get(1)? })
-    })
 }
 
 /// Marks a meeting cancelled, and drops the occurrences that it has not reached.
 pub fn cancel(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
-    let sql = "UPDATE scheduled_meetings SET deleted_at = ?1, updated_at = ?1
-               WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL RETURNING id";
-    let ids = rows(db, sql, (now, user, source_id), |row| row.get::<_, i64>(0))?;
-    for id in &ids {
-        execute(
-            db,
-            "DELETE FROM occurrences WHERE scheduled_meeting_id = ? AND starts_at > ?",
-            (id, now),
-        )?;
-    }
-    Ok(!ids.is_empty())
+    let Some(before) = Before::undeleted(db, user, source_id)? else {
+        return Ok(false);
+    };
+    mark_deleted(db, before.id, now)?;
+    let mut edit = Edit::new(db, before.id, user, before.number.as_deref(), now);
+    edit.call_off(|occurrence| !before.is_series || !occurrence.seen_begun)?;
+    edit.finish(before.number.as_deref())?;
+    Ok(true)
 }
 
-/// Stops watching an unlisted meeting if its last occurrence has begun. Says whether it has.
-fn retire_if_over(db: &Connection, user: i64, source_id: &str, now: Timestamp) -> Result<bool> {
-    let sql = "UPDATE scheduled_meetings AS s SET retired_at = ?1, updated_at = ?1
-               WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL
-                 AND (SELECT max(starts_at) FROM occurrences
-                 WHERE scheduled_meeting_id = s.id) <= ?1";
-    Ok(execute(db, sql, (now, user, source_id))? > 0)
+fn mark_deleted(db: &Connection, id: i64, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE scheduled_meetings SET deleted_at = ?1, updated_at = ?1 WHERE id = ?2";
+    execute(db, sql, (now, id)).map(drop)
+}
+
+/// Stops watching a meeting.
+fn retire(db: &Connection, id: i64, now: Timestamp) -> Result<bool> {
+    let sql = "UPDATE scheduled_meetings SET retired_at = ?1, updated_at = ?1 WHERE id = ?2 AND retired_at IS NULL";
+    Ok(execute(db, sql, (now, id))? > 0)
 }

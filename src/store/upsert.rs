@@ -24,26 +24,37 @@ pub fn upsert(
     values: &[Column],
     now: Timestamp,
 ) -> Result<Saved> {
-    let all = || key.iter().chain(values).map(|(_, value)| *value);
     let select = format!("SELECT id FROM {table} WHERE {} = ? AND {} = ?", key[0].0, key[1].0);
-    let Some(id) = row(db, &select, [key[0].1, key[1].1], |row| row.get::<_, i64>(0))? else {
-        let names: Vec<_> = key.iter().chain(values).map(|(name, _)| *name).collect();
-        let insert = insert_sql(table, &names, 1);
-        execute(db, &insert, params_from_iter([&now as &dyn ToSql].into_iter().chain(all())))?;
-        return Ok(Saved { id: db.last_insert_rowid(), created: true, changed: true });
-    };
+    match row(db, &select, [key[0].1, key[1].1], |row| row.get(0))? {
+        Some(id) => update(db, table, id, values, now),
+        None => insert(db, table, &[&key, values].concat(), now),
+    }
+}
+
+pub fn insert(db: &Connection, table: &str, values: &[Column], now: Timestamp) -> Result<Saved> {
+    let names: Vec<_> = values.iter().map(|(name, _)| *name).collect();
+    let params = [&now as &dyn ToSql].into_iter().chain(values.iter().map(|(_, value)| *value));
+    execute(db, &insert_sql(table, &names, 1), params_from_iter(params))?;
+    Ok(Saved { id: db.last_insert_rowid(), created: true, changed: true })
+}
+
+pub fn update(
+    db: &Connection,
+    table: &str,
+    id: i64,
+    values: &[Column],
+    now: Timestamp,
+) -> Result<Saved> {
     let names = values.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
     let slots =
         (3..values.len() + 3).map(|number| format!("?{number}")).collect::<Vec<_>>().join(", ");
-    let update = format!(
+    let sql = format!(
         "UPDATE {table} SET updated_at = ?1, ({names}) = ({slots}) WHERE id = ?2
          AND ({names}) IS NOT ({slots})"
     );
-    let changed = execute(
-        db,
-        &update,
-        params_from_iter([&now as &dyn ToSql, &id].into_iter().chain(all().skip(2))),
-    )? > 0;
+    let params =
+        [&now as &dyn ToSql, &id].into_iter().chain(values.iter().map(|(_, value)| *value));
+    let changed = execute(db, &sql, params_from_iter(params))? > 0;
     Ok(Saved { id, created: false, changed })
 }
 

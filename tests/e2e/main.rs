@@ -17,6 +17,7 @@ mod harness;
 mod import;
 mod journal;
 mod keys;
+mod numbers;
 mod operations;
 mod paging;
 mod recordings;

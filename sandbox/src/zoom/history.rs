@@ -69,7 +69,7 @@ pub(super) fn connections(call: &Call, past: &PastMeeting) -> Handled {
     let body = Pager::new(call.query).page("participants", &connections, |(index, it)| {
         let id = it.email.as_deref().map(person_id);
         let is_host = it.email.as_ref() == Some(&call.user.email);
-        json!({
+        let row = json!({
             "id": if is_host { call.user.id.clone() } else { id.unwrap_or_default() },
             "user_id": (16_778_240 + 1024 * index).to_string(),
             "name": it.name,
@@ -80,7 +80,8 @@ pub(super) fn connections(call: &Call, past: &PastMeeting) -> Handled {
             "failover": false,
             "status": "in_meeting",
             "internal_user": it.email.as_ref().is_some_and(|email| email.ends_with("@example.com")),
-        })
+        });
+        Merged(row, &it.extra)
     })?;
     Ok(Reply::ok(&body))
 }

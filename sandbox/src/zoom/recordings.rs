@@ -159,6 +159,7 @@ fn file_json(world: &World, user: usize, recording: &Recording, file: &File) -> 
         });
         extend(&mut body, finished);
     }
+    extend(&mut body, Value::Object(file.extra.clone()));
     body
 }
 

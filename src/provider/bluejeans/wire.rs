@@ -64,6 +64,7 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         cancelled: meeting.flag("deleted").or(meeting.flag("delete")) == Some(true),
         kind: Kind::Meeting,
         host_id: None,
+        expired: false,
         passcode: meeting.text("attendeePasscode").map(Into::into),
         raw: meeting.raw(&["attendees"]),
     })

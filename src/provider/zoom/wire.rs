@@ -88,6 +88,8 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         _ if planned.is_empty() => occurrences.extend(own),
         _ => {}
     }
+    let should_have_times = matches!(meeting.int("type"), Some(2 | 5 | 8 | 9));
+    let lacks_times = should_have_times && first.is_none() && !meeting.has("occurrences");
     let in_room = meeting.id("pmi").filter(|_| settings.flag("use_pmi") == Some(true));
     Ok(ScheduledMeeting {
         meeting_number: in_room.or_else(|| Some(source_id.clone())),
@@ -105,19 +107,25 @@ pub fn scheduled(meeting: Json) -> Result<ScheduledMeeting> {
         occurrences,
         occurrence_ids,
         cancelled_occurrence_ids,
-        occurrences_from: None,
+        occurrences_from: lacks_times.then_some(Timestamp::END),
         cancelled: false,
         kind: kind(meeting),
         host_id: meeting.id("host_id"),
+        expired: false,
         passcode: meeting.text("password").map(Into::into),
         // The UUID changes whenever the meeting is held, which is no change to the meeting.
         raw: meeting.raw(&["occurrences", "meeting_invitees", "uuid"]),
     })
 }
 
-/// Meetings, webinars and their recordings share one set of type numbers.
+/// Meetings, webinars and their recordings share one set of type numbers. Reports use a word.
 pub fn kind(item: Json) -> Kind {
-    if matches!(item.int("type"), Some(5 | 6 | 9)) { Kind::Webinar } else { Kind::Meeting }
+    let by_word = item.str("type").is_some_and(|word| word.eq_ignore_ascii_case("webinar"));
+    if by_word || matches!(item.int("type"), Some(5 | 6 | 9)) {
+        Kind::Webinar
+    } else {
+        Kind::Meeting
+    }
 }
 
 /// Where an occurrence stood before any move. Its id looks like that time, but is not
@@ -176,8 +184,16 @@ fn rule(recurrence: Json) -> Result<Option<Rule>> {
     }))
 }
 
+/// Empty times also come as the zero of some calendar.
+fn actual_time(item: Json, key: &str) -> Result<Option<Timestamp>> {
+    let is_zero =
+        |text: &str| ["0000-", "0001-", "1970-01-01"].iter().any(|zero| text.starts_with(zero));
+    if item.str(key).is_some_and(is_zero) { Ok(None) } else { item.time(key) }
+}
+
 pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
-    let (started_at, ended_at) = (meeting.time("start_time")?, meeting.time("end_time")?);
+    let (started_at, ended_at) =
+        (actual_time(meeting, "start_time")?, actual_time(meeting, "end_time")?);
     let rounded = meeting.positive("duration").map(|minutes| minutes.saturating_mul(MINUTE));
     Ok(PastMeeting {
         source_id: meeting.required_id("uuid")?,
@@ -198,7 +214,8 @@ pub fn past_meeting(meeting: Json) -> Result<PastMeeting> {
 
 /// This duration is in seconds.
 pub fn participant(connection: Json) -> Result<Participant> {
-    let (joined_at, left_at) = (connection.time("join_time")?, connection.time("leave_time")?);
+    let (joined_at, left_at) =
+        (actual_time(connection, "join_time")?, actual_time(connection, "leave_time")?);
     Ok(Participant {
         name: connection.text("name"),
         email: connection.id("user_email"),
@@ -233,7 +250,8 @@ pub fn recording(recording: Json) -> Result<Recording> {
     let counted = files.iter().filter(|file| file.kind.as_deref() != Some("summary")).count();
     let is_upload = recording.int("type") == Some(99);
     Ok(Recording {
-        has_all_files: recording.int("recording_count") <= Some(counted as i64),
+        has_all_files: !files.is_empty()
+            && recording.int("recording_count") <= Some(counted as i64),
         kind: kind(recording),
         host_id: recording.id("host_id"),
         meeting_source_id: (!is_upload).then(|| source_id.clone()),
@@ -256,6 +274,7 @@ fn file(entry: Json, recording: Json) -> RecordingFile {
         let parts = [recording.id("uuid"), file_type.clone(), entry.id("recording_start")];
         parts.map(Option::unwrap_or_default).join(":")
     };
+    // An on-premise file has a `file_path` on the customer's own server, and no link.
     let link = entry.id("download_url").filter(|_| finished).map(|download_url| Link {
         download_url: without_secrets(download_url),
         expires_at: None,

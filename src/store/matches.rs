@@ -1,0 +1,299 @@
+//! Keeps `occurrence_meetings` equal to what [`matching::assign`] makes of the stored plans and
+//! meetings, whichever of them arrives first. A change is worked out from its neighbours alone.
+
+use std::collections::{BTreeSet, HashMap};
+
+use rusqlite::{Connection, Result};
+
+use crate::model::matching::{self, FURTHEST, Held, Plan, Reach, Target};
+use crate::model::{Span, Timestamp};
+use crate::support::sqlite::{execute, row, rows};
+
+/// A meeting number at the provider that `user` belongs to.
+#[derive(Clone, Copy)]
+pub struct Number<'a> {
+    pub user: i64,
+    pub number: &'a str,
+}
+
+/// The plans and meetings of one number that could affect each other.
+struct Neighbourhood {
+    plans: Vec<Plan>,
+    meetings: Vec<Held>,
+}
+
+/// For a meeting that was not stored before. Most have no plan near them, and cost one query.
+pub fn meeting_added(db: &Connection, number: Number, reach: Reach, now: Timestamp) -> Result<()> {
+    if plans(db, number, reach)?.is_empty() {
+        return Ok(());
+    }
+    rematch(db, number, reach, now)
+}
+
+/// Brings the matches up to date after a plan or a meeting within `reach` came, went or changed.
+pub fn rematch(db: &Connection, number: Number, reach: Reach, now: Timestamp) -> Result<()> {
+    let Neighbourhood { plans, meetings } = neighbourhood(db, number, reach)?;
+    if meetings.is_empty() {
+        return Ok(());
+    }
+    let mut wanted = HashMap::<i64, BTreeSet<i64>>::new();
+    for (meeting, target) in matching::assign(&plans, &meetings) {
+        match target {
+            Target::Occurrence(id) => wanted.entry(meeting).or_default().insert(id),
+            Target::Withdrawn(plan) => {
+                restore(db, plan, now)?;
+                return rematch(db, number, reach, now);
+            }
+        };
+    }
+    for meeting in &meetings {
+        set_occurrences(db, meeting.id, wanted.remove(&meeting.id).unwrap_or_default(), now)?;
+    }
+    Ok(())
+}
+
+/// Ties the meetings that name this occurrence to it, if it is stored. They need no number or time.
+pub fn link_named(db: &Connection, user: i64, key: &str, now: Timestamp) -> Result<()> {
+    let sql = "SELECT h.id FROM meeting_history h CROSS JOIN users u ON u.id = h.user_id
+               WHERE h.named_occurrence = ?2 AND u.provider = (SELECT provider FROM users WHERE id = ?1)";
+    let meetings: Vec<i64> = rows(db, sql, (user, key), |row| row.get(0))?;
+    if meetings.is_empty() {
+        return Ok(());
+    }
+    let mut occurrence = named_occurrence(db, key)?;
+    if occurrence.is_none() {
+        let sql = "SELECT id FROM former_plans WHERE provider_key = ? AND occurrence_id IS NULL";
+        let withdrawn = row(db, sql, [key], |row| row.get(0))?;
+        occurrence = withdrawn.map(|plan| restore(db, plan, now)).transpose()?;
+    }
+    let Some(occurrence) = occurrence else {
+        return Ok(());
+    };
+    meetings
+        .into_iter()
+        .try_for_each(|meeting| set_occurrences(db, meeting, [occurrence].into(), now))
+}
+
+/// Matches all of a number's plans anew: everyone's, or those of one user.
+pub fn rebuild(db: &Connection, user: Option<i64>, now: Timestamp) -> Result<()> {
+    let sql = "SELECT s.user_id, s.meeting_number, min(o.starts_at), max(o.starts_at)
+               FROM scheduled_meetings s JOIN occurrences o ON o.scheduled_meeting_id = s.id
+               WHERE s.meeting_number IS NOT NULL AND coalesce(s.user_id = ?, 1) GROUP BY 1, 2";
+    let numbers: Vec<(i64, String, Timestamp, Timestamp)> =
+        rows(db, sql, [user], |row| row.try_into())?;
+    for (user, number, from, to) in numbers {
+        rematch(db, Number { user, number: &number }, Reach { from, to }, now)?;
+    }
+    Ok(())
+}
+
+/// Makes these the occurrences of a meeting.
+pub fn set_occurrences(
+    db: &Connection,
+    meeting: i64,
+    mut wanted: BTreeSet<i64>,
+    now: Timestamp,
+) -> Result<()> {
+    let sql = "SELECT id, occurrence_id FROM occurrence_meetings WHERE meeting_id = ?";
+    for (id, occurrence) in rows(db, sql, [meeting], |row| <(i64, i64)>::try_from(row))? {
+        if !wanted.remove(&occurrence) {
+            execute(db, "DELETE FROM occurrence_meetings WHERE id = ?", [id])?;
+        }
+    }
+    let sql = "INSERT OR FAIL INTO occurrence_meetings (occurrence_id, meeting_id, first_seen_at, updated_at)
+               VALUES (?1, ?2, ?3, ?3)";
+    wanted
+        .into_iter()
+        .try_for_each(|occurrence| execute(db, sql, (occurrence, meeting, now)).map(drop))
+}
+
+/// Puts a withdrawn sitting back, since it was held after all. Returns the occurrence's id.
+fn restore(db: &Connection, plan: i64, now: Timestamp) -> Result<i64> {
+    let sql =
+        "INSERT INTO occurrences (scheduled_meeting_id, user_id, starts_at, ends_at, provider_key,
+                                        seen_begun, first_seen_at, updated_at)
+               SELECT s.id, s.user_id, p.starts_at, p.ends_at, p.provider_key, 1, ?2, ?2
+               FROM former_plans p JOIN scheduled_meetings s ON s.id = p.scheduled_meeting_id
+               WHERE p.id = ?1";
+    execute(db, sql, (plan, now))?;
+    let occurrence = db.last_insert_rowid();
+    execute(db, "UPDATE former_plans SET occurrence_id = ? WHERE id = ?", (occurrence, plan))?;
+    Ok(occurrence)
+}
+
+fn named_occurrence(db: &Connection, key: &str) -> Result<Option<i64>> {
+    row(db, "SELECT id FROM occurrences WHERE provider_key = ?", [key], |row| row.get(0))
+}
+
+/// Widens `reach` until nothing outside it touches anything inside.
+fn neighbourhood(db: &Connection, number: Number, mut reach: Reach) -> Result<Neighbourhood> {
+    loop {
+        let plans = plans(db, number, reach)?;
+        let planned = plans.iter().map(|plan| Reach::of_plan(plan.span)).fold(reach, Reach::union);
+        let meetings = meetings(db, number, planned)?;
+        let held =
+            meetings.iter().map(|meeting| Reach::of_meeting(meeting.started_at, meeting.ended_at));
+        let widened = held.fold(planned, Reach::union);
+        if widened == reach || meetings.is_empty() {
+            return Ok(Neighbourhood { plans, meetings });
+        }
+        reach = widened;
+    }
+}
+
+fn plans(db: &Connection, Number { user, number }: Number, reach: Reach) -> Result<Vec<Plan>> {
+    let sql = "SELECT o.id, NULL, o.starts_at, o.ends_at, u.room_number IS ?2, s.source_id
+               FROM scheduled_meetings s
+               CROSS JOIN users u ON u.id = s.user_id
+               CROSS JOIN occurrences o ON o.scheduled_meeting_id = s.id
+               WHERE s.meeting_number = ?2 AND NOT s.is_copy AND o.starts_at BETWEEN ?3 AND ?4
+                 AND (u.id = ?1 OR s.named_host IS NOT NULL
+                                   AND u.provider = (SELECT provider FROM users WHERE id = ?1))
+               UNION ALL
+               SELECT p.occurrence_id, p.id, p.starts_at, p.ends_at, u.room_number IS ?2, s.source_id
+               FROM former_plans p
+               CROSS JOIN scheduled_meetings s ON s.id = p.scheduled_meeting_id
+               CROSS JOIN users u ON u.id = s.user_id
+               WHERE p.meeting_number = ?2 AND NOT s.is_copy AND p.starts_at BETWEEN ?3 AND ?4
+                 AND (u.id = ?1 OR s.named_host IS NOT NULL
+                                   AND u.provider = (SELECT provider FROM users WHERE id = ?1))";
+    let params = (user, number, reach.from - FURTHEST, reach.to + matching::EARLY);
+    let mut plans = rows(db, sql, params, |row| {
+        Ok(Plan {
+            target: match row.get(0)? {
+                Some(occurrence) => Target::Occurrence(occurrence),
+                None => Target::Withdrawn(row.get(1)?),
+            },
+            span: Span { starts_at: row.get(2)?, ends_at: row.get(3)? },
+            in_room: row.get(4)?,
+            source_id: row.get(5)?,
+        })
+    })?;
+    plans.retain(|plan| Reach::of_plan(plan.span).touches(reach));
+    Ok(plans)
+}
+
+fn meetings(db: &Connection, Number { user, number }: Number, reach: Reach) -> Result<Vec<Held>> {
+    let sql =
+        "SELECT id, started_at, ended_at, duration_seconds, named_occurrence FROM meeting_history
+               WHERE user_id = ?1 AND started_at BETWEEN ?3 AND ?4 AND +meeting_number = ?2
+                 AND named_host IS NULL AND NOT is_copy
+               UNION ALL
+               SELECT h.id, started_at, ended_at, duration_seconds, named_occurrence
+               FROM meeting_history h CROSS JOIN users u ON u.id = h.user_id
+               WHERE meeting_number = ?2 AND started_at BETWEEN ?3 AND ?4
+                 AND named_host IS NOT NULL AND NOT is_copy
+                 AND u.provider = (SELECT provider FROM users WHERE id = ?1)";
+    let params = (user, number, reach.from - FURTHEST, reach.to + matching::EARLY);
+    let mut meetings = rows(db, sql, params, |row| {
+        let (started_at, key): (Timestamp, Option<String>) = (row.get(1)?, row.get(4)?);
+        let by_length = row.get::<_, Option<i64>>(3)?.map(|seconds| started_at + seconds);
+        Ok(Held {
+            id: row.get(0)?,
+            started_at,
+            ended_at: row.get::<_, Option<Timestamp>>(2)?.or(by_length),
+            named: key.map(|key| named_occurrence(db, &key)).transpose()?.flatten(),
+        })
+    })?;
+    meetings
+        .retain(|meeting| Reach::of_meeting(meeting.started_at, meeting.ended_at).touches(reach));
+    Ok(meetings)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Kind, MINUTE, PastMeeting, ScheduledMeeting};
+    use crate::store::{FORMAT, Mirrored, users};
+
+    enum Arrival {
+        Planned(ScheduledMeeting),
+        Held(PastMeeting),
+    }
+
+    fn one_off(id: usize, span: Span) -> ScheduledMeeting {
+        ScheduledMeeting {
+            source_id: format!("plan {id}"),
+            meeting_number: Some("1".into()),
+            title: None,
+            starts_at: Some(span.starts_at),
+            ends_at: span.ends_at,
+            timezone: None,
+            rrule: None,
+            parent_source_id: None,
+            invitees: Vec::new(),
+            occurrences: vec![span],
+            occurrence_ids: Vec::new(),
+            cancelled_occurrence_ids: Vec::new(),
+            occurrences_from: None,
+            cancelled: false,
+            expired: false,
+            kind: Kind::Meeting,
+            host_id: None,
+            passcode: None,
+            raw: String::new(),
+        }
+    }
+
+    fn arrivals(rng: &mut fastrand::Rng, now: Timestamp) -> Vec<Arrival> {
+        let at = |minutes: i64| now + (minutes - 5000) * MINUTE;
+        let mut arrivals = Vec::new();
+        for id in 0..rng.usize(1..7) {
+            let (from, length) = (rng.i64(0..40) * 15, rng.i64(1..6) * 15);
+            let span = Span { starts_at: at(from), ends_at: Some(at(from + length)) };
+            arrivals.push(Arrival::Planned(one_off(id, span)));
+        }
+        let mut free_from = -60;
+        for id in 0..rng.usize(1..14) {
+            let from = free_from + rng.choice([1, 2, 8, 30]).unwrap();
+            free_from = from + rng.i64(1..80);
+            arrivals.push(Arrival::Held(PastMeeting {
+                meeting_number: Some("1".into()),
+                started_at: Some(at(from)),
+                ended_at: Some(at(free_from)),
+                ..PastMeeting::unknown(&format!("held {id}"), Kind::Meeting)
+            }));
+        }
+        arrivals
+    }
+
+    fn pairs(db: &Connection) -> Vec<(String, String)> {
+        let sql = "SELECT s.source_id, h.source_id FROM occurrence_meetings m
+                   JOIN occurrences o ON o.id = m.occurrence_id
+                   JOIN scheduled_meetings s ON s.id = o.scheduled_meeting_id
+                   JOIN meeting_history h ON h.id = m.meeting_id ORDER BY 1, 2";
+        rows(db, sql, [], |row| row.try_into()).unwrap()
+    }
+
+    #[test]
+    fn any_order_of_arrival_gives_the_matches_of_a_rebuild() {
+        let (db, now) = (Connection::open_in_memory().unwrap(), Timestamp::now());
+        FORMAT.migrations.iter().for_each(|migration| migration.apply(&db).unwrap());
+        let user = users::enrol(&db, "example", "host", now).unwrap();
+        for seed in 0..150 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut arrivals = arrivals(&mut rng, now);
+            db.execute("UPDATE users SET room_number = ?", [rng.choice(["1", "2"])]).unwrap();
+            let mut results = Vec::new();
+            for _ in 0..2 {
+                rng.shuffle(&mut arrivals);
+                db.execute_batch("BEGIN").unwrap();
+                for arrival in &arrivals {
+                    match arrival {
+                        Arrival::Planned(meeting) => meeting.save(&db, user, None, now).unwrap(),
+                        Arrival::Held(meeting) => meeting.save(&db, user, None, now).unwrap(),
+                    };
+                }
+                results.push(pairs(&db));
+                db.execute_batch("DELETE FROM occurrence_meetings").unwrap();
+                rebuild(&db, None, now).unwrap();
+                results.push(pairs(&db));
+                db.execute_batch("ROLLBACK").unwrap();
+            }
+            assert!(
+                results.iter().all(|result| *result == results[0]),
+                "seed {seed}: {results:#?}"
+            );
+        }
+    }
+}

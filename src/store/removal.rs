@@ -1,0 +1,34 @@
+//! Deletes a row with all that hangs on it. Foreign keys are off while we write, so it is done here.
+
+use rusqlite::{Connection, Result};
+
+use crate::model::Timestamp;
+use crate::support::sqlite::execute;
+
+pub fn scheduled_meeting(db: &Connection, id: i64) -> Result<()> {
+    for sql in [
+        "DELETE FROM occurrence_meetings
+         WHERE occurrence_id IN (SELECT id FROM occurrences WHERE scheduled_meeting_id = ?)",
+        "DELETE FROM occurrences WHERE scheduled_meeting_id = ?",
+        "DELETE FROM former_plans WHERE scheduled_meeting_id = ?",
+        "DELETE FROM invitees WHERE scheduled_meeting_id = ?",
+        "DELETE FROM scheduled_meetings WHERE id = ?",
+    ] {
+        execute(db, sql, [id])?;
+    }
+    Ok(())
+}
+
+/// Its recordings stay, and go to `heir` if there is one.
+pub fn past_meeting(db: &Connection, id: i64, heir: Option<i64>, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE recordings SET meeting_id = ?, updated_at = ? WHERE meeting_id = ?";
+    execute(db, sql, (heir, now, id))?;
+    for sql in [
+        "DELETE FROM occurrence_meetings WHERE meeting_id = ?",
+        "DELETE FROM participants WHERE meeting_id = ?",
+        "DELETE FROM meeting_history WHERE id = ?",
+    ] {
+        execute(db, sql, [id])?;
+    }
+    Ok(())
+}
