@@ -63,7 +63,7 @@ SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.provide
         WHERE c.user_id = o.user_id AND c.stream = 'meeting_history'
           AND c.outcome IS DISTINCT FROM 'off'
           AND coalesce(c.covered_from, '-infinity') <= o.starts_at - interval '1 hour'
-          AND (u.connection = 'account' OR c.covered_until >= s.first_seen_at)
+          AND (u.connection = 'account' OR c.covered_until >= s.first_seen_at - interval '10 minutes')
           AND NOT EXISTS (
               SELECT FROM sync_failures f
               WHERE f.user_id = o.user_id AND f.stream = 'meeting_history'

@@ -62,8 +62,10 @@ SELECT o.id AS occurrence_id, s.id AS scheduled_meeting_id, o.user_id, u.provide
         WHERE c.user_id = o.user_id AND c.stream = 'meeting_history'
           AND coalesce(c.outcome, '') != 'off'
           AND coalesce(c.covered_from, '') <= strftime('%Y-%m-%dT%H:%M:%SZ', o.starts_at, '-1 hour')
-          -- With a user's own grant, history may be found only by way of the schedule.
-          AND (u.connection = 'account' OR c.covered_until >= s.first_seen_at)
+          -- With a user's own grant, history may be found only by way of the schedule, so it must
+          -- have been read in the pass that found this meeting, or since.
+          AND (u.connection = 'account'
+               OR c.covered_until >= strftime('%Y-%m-%dT%H:%M:%SZ', s.first_seen_at, '-10 minutes'))
           AND NOT EXISTS (
               SELECT 1 FROM sync_failures f
               WHERE f.user_id = o.user_id AND f.stream = 'meeting_history'
