@@ -29,6 +29,11 @@ impl Storage {
         self.private().join("tokens.db")
     }
 
+    /// The keyed hashes of the people who are erased or excluded, with their key.
+    pub fn withheld(&self) -> PathBuf {
+        self.private().join("withheld.json")
+    }
+
     pub fn lock(&self, name: &str) -> PathBuf {
         self.private().join(format!("{name}.lock"))
     }

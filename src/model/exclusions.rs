@@ -20,6 +20,10 @@ impl Exclusions {
         entries.map(entry).collect::<Result<_>>().map(Self)
     }
 
+    pub fn entries(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(String::as_str)
+    }
+
     pub fn covers(&self, address: &str) -> bool {
         let address = address.trim().to_lowercase();
         let matches = |entry: &String| {

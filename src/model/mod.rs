@@ -1,5 +1,6 @@
 //! Provider-neutral records and ids.
 
+mod addresses;
 mod exclusions;
 pub mod matching;
 pub mod merging;
@@ -9,6 +10,7 @@ pub mod recurrence;
 pub mod rescheduling;
 mod time;
 mod user;
+mod withheld;
 mod words;
 
 pub use exclusions::Exclusions;
@@ -17,4 +19,5 @@ pub use records::{
 };
 pub use time::{DAY, HOUR, MINUTE, Timestamp};
 pub use user::User;
+pub use withheld::Withheld;
 pub use words::{ConnectedBy, Kind, Licence, Outcome, Status, Stream, UserState};

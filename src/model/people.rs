@@ -7,6 +7,9 @@ use std::collections::HashMap;
 
 use super::Participant;
 
+/// With a number, it stands for the provider's id of someone who was erased.
+pub const ERASED_PERSON: &str = "erased:";
+
 /// What one connection adds to its meeting.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Presence {
@@ -61,6 +64,7 @@ pub fn presences(connections: &[Participant]) -> Vec<Presence> {
         .map(|(connection, identity)| Presence {
             person: match identity {
                 Identity::Address(address) if connection.email.is_none() => Some(address.clone()),
+                Identity::ProviderId(id) if id.starts_with(ERASED_PERSON) => Some(id.to_string()),
                 Identity::ProviderId(id) => Some(format!("id:{id}")),
                 _ => None,
             },

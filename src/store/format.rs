@@ -24,6 +24,7 @@ pub const FORMAT: Format = Format {
 fn to_format_2(db: &Connection) -> rusqlite::Result<()> {
     db.execute_batch(include_str!("sql/002_accounts.sql"))?;
     db.execute_batch(include_str!("sql/002_numbers.sql"))?;
+    db.execute_batch(include_str!("sql/002_rules.sql"))?;
     rederive::from_format_1(db)?;
     db.execute_batch(include_str!("sql/002_views.sql"))?;
     db.execute_batch(include_str!("sql/002_host_activity.sql"))?;

@@ -7,6 +7,7 @@ use rusqlite::{Connection, Result, ToSql};
 use super::children::{Cell, Children};
 use super::matches::{self, Number};
 use super::mirrored::{Known, Mirrored};
+use super::rules::Rules;
 use super::upsert::{Saved, insert, set_digest, touch, update};
 use super::{hosts, removal};
 use crate::model::matching::Reach;
@@ -38,6 +39,49 @@ impl Mirrored for PastMeeting {
     const STREAM: Stream = Stream::History;
 
     fn save(
+        &self,
+        db: &Connection,
+        user: i64,
+        digest: Option<&str>,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let rules = Rules::read(db)?;
+        if self.started_at.is_some_and(|start| rules.is_too_old(start)) {
+            return Ok(false);
+        }
+        match rules.withheld {
+            Some(withheld) => withheld.past_meeting(self.clone()).write(db, user, digest, now),
+            None => self.write(db, user, digest, now),
+        }
+    }
+
+    fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
+        let Some(id) = id_of(db, user, source_id)? else {
+            return Ok(None);
+        };
+        let sql = "SELECT listing_digest, kind, unfinished FROM meeting_history WHERE id = ?";
+        row(db, sql, [id], |row| {
+            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? })
+        })
+    }
+
+    /// Ties the user's recordings to the meetings that have now arrived.
+    fn batch_saved(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
+        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
+                   FROM meeting_history h
+                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
+                   AND h.source_id = r.meeting_source_id";
+        execute(db, sql, (user, now)).map(drop)
+    }
+
+    /// History outlives the provider's memory of it.
+    fn forgotten(_: &Connection, _: i64, _: &str, _: i64, _: Timestamp) -> Result<bool> {
+        Ok(false)
+    }
+}
+
+impl PastMeeting {
+    fn write(
         &self,
         db: &Connection,
         user: i64,
@@ -94,30 +138,6 @@ impl Mirrored for PastMeeting {
             placed.match_again(db, owner, saved.id, &placed_before, now)?;
         }
         touch(db, TABLE, saved, participants_changed, now)
-    }
-
-    fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let Some(id) = id_of(db, user, source_id)? else {
-            return Ok(None);
-        };
-        let sql = "SELECT listing_digest, kind, unfinished FROM meeting_history WHERE id = ?";
-        row(db, sql, [id], |row| {
-            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? })
-        })
-    }
-
-    /// Ties the user's recordings to the meetings that have now arrived.
-    fn batch_saved(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
-        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
-                   FROM meeting_history h
-                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
-                   AND h.source_id = r.meeting_source_id";
-        execute(db, sql, (user, now)).map(drop)
-    }
-
-    /// History outlives the provider's memory of it.
-    fn forgotten(_: &Connection, _: i64, _: &str, _: i64, _: Timestamp) -> Result<bool> {
-        Ok(false)
     }
 }
 
@@ -183,7 +203,7 @@ fn save_participants(
             Cell::text(connection.device.as_deref()),
             Cell::integer(connection.is_moderator),
             Cell::Integer(connection.in_waiting_room.into()),
-            Cell::text(Some(&connection.raw)),
+            Cell::text(Some(connection.raw.as_str()).filter(|raw| !raw.is_empty())),
         ]
     });
     PARTICIPANTS.replace(db, meeting, rows.collect(), now)

@@ -4,6 +4,7 @@
 
 pub mod catalog;
 mod children;
+pub mod erasure;
 pub mod failures;
 pub mod feed;
 mod format;
@@ -20,6 +21,8 @@ pub mod recording_files;
 pub mod recordings;
 mod rederive;
 mod removal;
+pub mod retention;
+pub mod rules;
 pub mod scheduled;
 pub mod status;
 mod upsert;

@@ -5,6 +5,7 @@ use rusqlite::{Connection, Result, ToSql};
 use super::history;
 use super::links::set_link;
 use super::mirrored::{Known, Mirrored};
+use super::rules::Rules;
 use super::upsert::{set_digest, upsert};
 use crate::model::{Recording, RecordingFile, Status, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
@@ -13,6 +14,49 @@ impl Mirrored for Recording {
     const STREAM: Stream = Stream::Recordings;
 
     fn save(
+        &self,
+        db: &Connection,
+        user: i64,
+        digest: Option<&str>,
+        now: Timestamp,
+    ) -> Result<bool> {
+        match Rules::read(db)?.withheld {
+            Some(withheld) => withheld.recording(self.clone()).write(db, user, digest, now),
+            None => self.write(db, user, digest, now),
+        }
+    }
+
+    fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
+        let sql = "SELECT listing_digest, meeting_kind FROM recordings WHERE user_id = ? AND source_id = ?
+                   AND deleted_at IS NULL";
+        row(db, sql, (user, source_id), |row| {
+            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: false })
+        })
+    }
+
+    fn forgotten(
+        db: &Connection,
+        user: i64,
+        source_id: &str,
+        _: i64,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let sql = "UPDATE recordings SET deleted_at = ?1, updated_at = ?1
+                   WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL RETURNING id";
+        let ids = rows(db, sql, (now, user, source_id), |row| row.get::<_, i64>(0))?;
+        for id in &ids {
+            execute(
+                db,
+                "UPDATE recording_files SET link_renew_at = NULL WHERE recording_id = ?",
+                [id],
+            )?;
+        }
+        Ok(!ids.is_empty())
+    }
+}
+
+impl Recording {
+    fn write(
         &self,
         db: &Connection,
         user: i64,
@@ -62,36 +106,6 @@ impl Mirrored for Recording {
         Ok(changed)
     }
 
-    fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let sql = "SELECT listing_digest, meeting_kind FROM recordings WHERE user_id = ? AND source_id = ?
-                   AND deleted_at IS NULL";
-        row(db, sql, (user, source_id), |row| {
-            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: false })
-        })
-    }
-
-    fn forgotten(
-        db: &Connection,
-        user: i64,
-        source_id: &str,
-        _: i64,
-        now: Timestamp,
-    ) -> Result<bool> {
-        let sql = "UPDATE recordings SET deleted_at = ?1, updated_at = ?1
-                   WHERE user_id = ?2 AND source_id = ?3 AND deleted_at IS NULL RETURNING id";
-        let ids = rows(db, sql, (now, user, source_id), |row| row.get::<_, i64>(0))?;
-        for id in &ids {
-            execute(
-                db,
-                "UPDATE recording_files SET link_renew_at = NULL WHERE recording_id = ?",
-                [id],
-            )?;
-        }
-        Ok(!ids.is_empty())
-    }
-}
-
-impl Recording {
     /// A reply that may lack files does not take a finished recording's status or size away.
     fn is_worse_than_stored(&self, db: &Connection, user: i64) -> Result<bool> {
         if self.has_all_files || (self.status == Status::Ready && self.size_bytes.is_some()) {

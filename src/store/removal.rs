@@ -32,3 +32,20 @@ pub fn past_meeting(db: &Connection, id: i64, heir: Option<i64>, now: Timestamp)
     }
     Ok(())
 }
+
+pub fn occurrence(db: &Connection, id: i64) -> Result<()> {
+    for sql in [
+        "DELETE FROM former_plans WHERE occurrence_id = ?1
+         AND scheduled_meeting_id = (SELECT scheduled_meeting_id FROM occurrences WHERE id = ?1)",
+        "DELETE FROM occurrence_meetings WHERE occurrence_id = ?",
+        "DELETE FROM occurrences WHERE id = ?",
+    ] {
+        execute(db, sql, [id])?;
+    }
+    Ok(())
+}
+
+pub fn recording(db: &Connection, id: i64) -> Result<()> {
+    execute(db, "DELETE FROM recording_files WHERE recording_id = ?", [id])?;
+    execute(db, "DELETE FROM recordings WHERE id = ?", [id]).map(drop)
+}

@@ -6,7 +6,8 @@ use super::children::{Cell, Children};
 use super::handover;
 use super::mirrored::{Known, Mirrored};
 use super::occurrences::Edit;
-use super::upsert::{set_digest, touch, upsert};
+use super::rules::Rules;
+use super::upsert::{Saved, set_digest, touch, upsert};
 use crate::model::rescheduling::{Listed, Reply};
 use crate::model::{DAY, ScheduledMeeting, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
@@ -68,45 +69,13 @@ impl Mirrored for ScheduledMeeting {
         digest: Option<&str>,
         now: Timestamp,
     ) -> Result<bool> {
-        let user = handover::settle(db, user, &self.source_id, self.host_id.as_deref(), now)?;
-        let before = Before::read(db, user, &self.source_id)?;
-        let was_deleted_at = before.as_ref().and_then(|before| before.deleted_at);
-        let deleted_at = self.cancelled.then(|| was_deleted_at.unwrap_or(now));
-        let was_retired_at = before.as_ref().and_then(|before| before.retired_at);
-        let retired_at = self.expired.then(|| was_retired_at.unwrap_or(now));
-        let mut values = vec![
-            ("meeting_number", &self.meeting_number as &dyn ToSql),
-            ("title", &self.title),
-            ("parent_source_id", &self.parent_source_id),
-            ("deleted_at", &deleted_at),
-            ("retired_at", &retired_at),
-            ("kind", &self.kind),
-            ("is_copy", &false),
-        ];
-        if self.host_id.is_some() {
-            values.push(("named_host", &self.host_id));
+        let rules = Rules::read(db)?;
+        match &rules.withheld {
+            Some(withheld) => {
+                withheld.scheduled_meeting(self.clone()).write(db, user, digest, &rules, now)
+            }
+            None => self.write(db, user, digest, &rules, now),
         }
-        if before.is_none() || !self.lacks_its_times() {
-            values.extend([
-                ("starts_at", &self.starts_at as &dyn ToSql),
-                ("ends_at", &self.ends_at),
-                ("timezone", &self.timezone),
-                ("rrule", &self.rrule),
-                ("raw", &self.raw),
-            ]);
-        }
-        let saved =
-            upsert(db, TABLE, [("user_id", &user), ("source_id", &self.source_id)], &values, now)?;
-        set_digest(db, TABLE, saved.id, digest)?;
-        let invitees = self
-            .invitees
-            .iter()
-            .map(|email| [Cell::Integer(saved.id), Cell::text(Some(email))])
-            .collect();
-        let invitees_changed = INVITEES.replace(db, saved, invitees, now)?;
-        let occurrences_changed =
-            self.save_occurrences(db, saved.id, user, before.as_ref(), now)?;
-        Ok(touch(db, TABLE, saved, invitees_changed, now)? || occurrences_changed)
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
@@ -174,6 +143,79 @@ impl Mirrored for ScheduledMeeting {
 }
 
 impl ScheduledMeeting {
+    fn write(
+        &self,
+        db: &Connection,
+        user: i64,
+        digest: Option<&str>,
+        rules: &Rules,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let user = handover::settle(db, user, &self.source_id, self.host_id.as_deref(), now)?;
+        let before = Before::read(db, user, &self.source_id)?;
+        if before.is_none() && (self.cancelled || self.expired) && self.is_too_old(rules) {
+            return Ok(false);
+        }
+        let was_deleted_at = before.as_ref().and_then(|before| before.deleted_at);
+        let deleted_at = self.cancelled.then(|| was_deleted_at.unwrap_or(now));
+        let was_retired_at = before.as_ref().and_then(|before| before.retired_at);
+        let retired_at = self.expired.then(|| was_retired_at.unwrap_or(now));
+        let mut values = vec![
+            ("meeting_number", &self.meeting_number as &dyn ToSql),
+            ("title", &self.title),
+            ("parent_source_id", &self.parent_source_id),
+            ("deleted_at", &deleted_at),
+            ("retired_at", &retired_at),
+            ("kind", &self.kind),
+            ("is_copy", &false),
+        ];
+        if self.host_id.is_some() {
+            values.push(("named_host", &self.host_id));
+        }
+        if before.is_none() || !self.lacks_its_times() {
+            values.extend([
+                ("starts_at", &self.starts_at as &dyn ToSql),
+                ("ends_at", &self.ends_at),
+                ("timezone", &self.timezone),
+                ("rrule", &self.rrule),
+                ("raw", &self.raw),
+            ]);
+        }
+        let saved =
+            upsert(db, TABLE, [("user_id", &user), ("source_id", &self.source_id)], &values, now)?;
+        set_digest(db, TABLE, saved.id, digest)?;
+        let invitees_changed = self.save_invitees(db, saved, rules, now)?;
+        let occurrences_changed =
+            self.save_occurrences(db, saved.id, user, before.as_ref(), rules, now)?;
+        Ok(touch(db, TABLE, saved, invitees_changed, now)? || occurrences_changed)
+    }
+
+    /// Every sitting of it is older than what is kept.
+    fn is_too_old(&self, rules: &Rules) -> bool {
+        let starts = self.occurrences.iter().map(|span| span.starts_at);
+        starts.max().is_some_and(|last| rules.is_too_old(last))
+    }
+
+    fn save_invitees(
+        &self,
+        db: &Connection,
+        saved: Saved,
+        rules: &Rules,
+        now: Timestamp,
+    ) -> Result<bool> {
+        let invitees = if self.is_too_old(rules) { &[][..] } else { &self.invitees };
+        let rows = invitees.iter().map(|email| [Cell::Integer(saved.id), Cell::text(Some(email))]);
+        let changed = INVITEES.replace(db, saved, rows.collect(), now)?;
+        if changed && !saved.created {
+            // Those who come back with a longer retention were not added late.
+            let sql = "UPDATE invitees SET first_seen_at = s.first_seen_at FROM scheduled_meetings s
+                       WHERE s.id = ?1 AND scheduled_meeting_id = ?1 AND s.occurrences_from IS NOT NULL
+                         AND NOT EXISTS (SELECT 1 FROM occurrences WHERE scheduled_meeting_id = ?1)";
+            execute(db, sql, [saved.id])?;
+        }
+        Ok(changed)
+    }
+
     fn lacks_its_times(&self) -> bool {
         self.occurrences_from == Some(Timestamp::END)
     }
@@ -184,6 +226,7 @@ impl ScheduledMeeting {
         id: i64,
         user: i64,
         before: Option<&Before>,
+        rules: &Rules,
         now: Timestamp,
     ) -> Result<bool> {
         if self.cancelled && before.is_some_and(|before| before.deleted_at.is_some()) {
@@ -199,9 +242,11 @@ impl ScheduledMeeting {
             || self.occurrences.len() > 1
             || before.is_some_and(|before| before.is_series);
         let unread_before = before.map_or(Some(Timestamp::END), |before| before.occurrences_from);
+        let mut occurrences = self.listed(db, user)?;
+        let too_old = occurrences.extract_if(.., |it| rules.is_too_old(it.span.starts_at)).count();
         if !(self.cancelled && is_series) {
             edit.follow(&Reply {
-                occurrences: self.listed(db, user)?,
+                occurrences,
                 cancelled_keys: &self.cancelled_occurrence_ids,
                 from: self.occurrences_from,
                 is_series,
@@ -213,7 +258,8 @@ impl ScheduledMeeting {
         if self.cancelled {
             edit.call_off(|occurrence| !is_series || !occurrence.seen_begun)?;
         }
-        let read_from = self.occurrences_from.min(unread_before);
+        let read_from = self.occurrences_from.max(rules.history_from.filter(|_| too_old > 0));
+        let read_from = read_from.min(unread_before);
         if read_from != before.and_then(|before| before.occurrences_from) {
             execute(
                 db,
