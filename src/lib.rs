@@ -4,19 +4,25 @@
 //! calls take and return. `examples/bluejeans.rs` runs it against the built-in sandbox.
 
 mod archive;
+mod backup;
 mod cli;
 mod config;
 mod daemon;
+mod health;
 mod model;
 mod postgres;
 mod provider;
 mod report;
+mod services;
 mod store;
 mod support;
 mod sync;
 mod tokens;
+mod users;
 mod web;
 
+/// For implementing [`TokenSource`].
+pub use async_trait::async_trait;
 #[doc(hidden)]
 pub use cli::run_cli;
 #[doc(hidden)]
@@ -25,5 +31,5 @@ pub use model::{
     Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting, Span,
     Status, Timestamp,
 };
-pub use provider::{Access, Error, ErrorKind, Session, Tokens, bluejeans};
+pub use provider::{Access, Error, ErrorKind, Session, TokenSource, Tokens, bluejeans};
 pub use secrecy::{ExposeSecret, SecretString};

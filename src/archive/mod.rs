@@ -6,7 +6,6 @@ mod download;
 mod guard;
 
 use std::path::Path;
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use futures_util::{StreamExt, stream};
@@ -14,14 +13,15 @@ use serde::Serialize;
 use tracing::info;
 
 use crate::config::{Archive, UsageError};
-use crate::model::{Stream, Timestamp};
+use crate::model::{Stream, Subject, Timestamp};
 use crate::provider::Clients;
+use crate::services::Services;
 use crate::store::failures::{self, Failure};
 use crate::store::recording_files::{self, StoredFile};
 use crate::store::users;
 use crate::support::lock::Lock;
 use crate::support::{files, fingerprint};
-use crate::sync::Engine;
+use crate::tokens::now_ms;
 use download::Download;
 
 const AT_ONCE: usize = 2;
@@ -42,11 +42,11 @@ pub struct Summary {
 /// failure, and those that were deleted from the archive.
 /// `progress` is told of each chunk of bytes.
 pub async fn run(
-    engine: Arc<Engine>,
+    services: &Services,
     insist: bool,
     progress: impl Fn(u64) + Sync,
 ) -> Result<Summary> {
-    let config = engine.config();
+    let config = services.config();
     let unset =
         || UsageError("archive.dir is not set; set it to the directory to download into".into());
     let root = config.archive.dir.as_deref().ok_or_else(unset)?;
@@ -56,16 +56,16 @@ pub async fn run(
     let (mut summary, mut after, clients) =
         (Summary::default(), 0, &guard::clients(config.sync.request_timeout));
     if insist {
-        forget_missing(&engine, root).await?;
+        forget_missing(services, root).await?;
     }
     loop {
-        let batch = engine
+        let batch = services
             .store
             .read(move |db| recording_files::unarchived(db, after, FILES_PER_QUERY))
             .await?;
         let Some(last) = batch.last() else { break };
         after = last.id;
-        let one = |file| archive_one(&engine, clients, root, file, insist, &progress);
+        let one = |file| archive_one(services, clients, root, file, insist, &progress);
         let mut results = stream::iter(batch).map(one).buffer_unordered(AT_ONCE);
         while let Some(result) = results.next().await {
             summary.add(&result);
@@ -74,7 +74,7 @@ pub async fn run(
             break;
         }
     }
-    engine.store.write(failures::clear_for_deleted_files).await?;
+    services.store.write(failures::clear_for_deleted_files).await?;
     if summary.files > 0 {
         info!(
             event = "archive_finished",
@@ -87,15 +87,15 @@ pub async fn run(
 }
 
 /// Makes the files that are no longer on disk wanted again.
-async fn forget_missing(engine: &Engine, root: &Path) -> Result<()> {
-    let mut missing = engine.store.read(|db| recording_files::archived(db, None)).await?;
+async fn forget_missing(services: &Services, root: &Path) -> Result<()> {
+    let mut missing = services.store.read(|db| recording_files::archived(db, None)).await?;
     missing.retain(|(_, path)| root.join(path).try_exists().is_ok_and(|exists| !exists));
     let forget = move |db: &_| {
         missing
             .iter()
             .try_for_each(|(id, _)| recording_files::forget_archived(db, *id, Timestamp::now()))
     };
-    engine.store.write(forget).await
+    services.store.write(forget).await
 }
 
 impl Summary {
@@ -115,7 +115,7 @@ impl Summary {
 
 /// Returns the file's size, or `None` if it is not to be tried now.
 async fn archive_one(
-    engine: &Engine,
+    services: &Services,
     clients: &Clients,
     root: &Path,
     file: StoredFile,
@@ -124,18 +124,19 @@ async fn archive_one(
 ) -> Result<Option<u64>> {
     let (user_id, file_id) = (file.user_id, file.id);
     let look_up = move |db: &_| {
-        Ok((users::get(db, user_id)?, failures::recorded(db, user_id, Stream::Archive)?))
+        Ok((
+            users::get(db, user_id)?,
+            failures::recorded(db, Subject::User(user_id), Stream::Archive)?,
+        ))
     };
-    let (user, failed) = engine.store.read(look_up).await?;
+    let (user, failed) = services.store.read(look_up).await?;
     let waiting = failed
         .iter()
         .any(|failure| failure.source_id == file.source_id && failure.retry_at > Timestamp::now());
-    let Some(user) =
-        user.filter(|user| engine.providers.get(&user.provider).is_ok() && (insist || !waiting))
-    else {
+    let Some(user) = user.filter(|user| services.can_reach(user) && (insist || !waiting)) else {
         return Ok(None);
     };
-    let (provider, session) = engine.session(&user, insist)?;
+    let (provider, session) = services.session(&user, insist.then(now_ms))?;
     let folder = Archive::folder_of(&user);
     files::create_dir(&root.join(&folder), 0o750)?;
     let relative = format!("{folder}/{}", file_name(&file));
@@ -147,7 +148,7 @@ async fn archive_one(
         file: &file,
         // Named without the title, so that it is resumed even if that changes.
         partial: root.join(format!("{folder}/{}.part", tag(&file))),
-        min_free: engine.config().archive.min_free,
+        min_free: services.config().archive.min_free,
         progress,
     };
     let result = download.run(&target).await;
@@ -167,7 +168,7 @@ async fn archive_one(
                 .map(|()| true)
         }
     };
-    if !engine.store.write(record).await? {
+    if !services.store.write(record).await? {
         // The user was purged meanwhile.
         files::remove_if_present(&target)?;
         return Ok(None);

@@ -1,5 +1,6 @@
-//! What commands share: the settings, the engine, and finding a user.
+//! What commands share: the settings, the services, and finding a user.
 
+use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -10,10 +11,12 @@ use signal_hook_tokio::Signals;
 
 use super::logging::Logging;
 use crate::config::{Config, UsageError};
-use crate::model::{User, UserState};
+use crate::model::{ConnectedBy, User, UserState};
 use crate::provider::{self, ErrorKind, Provider, Session, bluejeans};
+use crate::services::Services;
 use crate::store::users;
-use crate::sync::Engine;
+use crate::support::suspend;
+use crate::tokens::now_ms;
 
 pub struct Context {
     pub config: Option<PathBuf>,
@@ -38,18 +41,19 @@ impl Context {
 
     /// Runs a command that may use tokens. However it ends, Ctrl-C included, any refresh
     /// that it began is stored before the process exits.
-    pub async fn with_engine<T>(
+    pub async fn with_services<T>(
         &self,
-        command: impl AsyncFnOnce(&Arc<Engine>) -> Result<T>,
+        command: impl AsyncFnOnce(&Arc<Services>) -> Result<T>,
     ) -> Result<T> {
-        let engine = Engine::open(self.load()?)?;
+        let services = Services::open(self.load()?)?;
+        suspend::handle_ctrl_z()?;
         let mut signals = Signals::new([SIGINT, SIGTERM, SIGHUP])?;
         let result = tokio::select! {
-            result = command(&engine) => result,
+            result = command(&services) => result,
             _ = signals.next() => Err(anyhow!("interrupted; a sync or import can be run again, \
                 but a change at the provider may have been made")),
         };
-        engine.close().await;
+        services.close().await;
         result
     }
 
@@ -59,24 +63,24 @@ impl Context {
         who: &Who,
         command: impl AsyncFnOnce(&Live) -> Result<T>,
     ) -> Result<T> {
-        self.with_engine(async |engine| {
-            Live::new(engine, find_user(engine, &who.user).await?)?.run(command).await
+        self.with_services(async |services| {
+            Live::new(services, find_user(services, &who.user).await?)?.run(command).await
         })
         .await
     }
 }
 
 pub struct Live {
-    pub engine: Arc<Engine>,
+    pub services: Arc<Services>,
     pub user: User,
     pub provider: Arc<dyn Provider>,
     pub session: Session,
 }
 
 impl Live {
-    pub fn new(engine: &Arc<Engine>, user: User) -> Result<Self> {
-        let (provider, session) = engine.session(&user, true)?;
-        Ok(Self { engine: engine.clone(), user, provider, session })
+    pub fn new(services: &Arc<Services>, user: User) -> Result<Self> {
+        let (provider, session) = services.session(&user, Some(now_ms()))?;
+        Ok(Self { services: services.clone(), user, provider, session })
     }
 
     /// Adds the link to consent again to any error that doing so would mend.
@@ -86,13 +90,14 @@ impl Live {
             Err(error) => error,
         };
         let (who, link) =
-            (self.user.label(), self.engine.config().http.connect_url(&self.user.provider));
+            (self.user.label(), self.services.config().http.connect_url(&self.user.provider));
         match error.downcast_ref().map(provider::Error::kind) {
+            _ if self.user.connection == ConnectedBy::Account => Err(error),
             Some(ErrorKind::NotCovered) => {
                 bail!("{error:#}; once the scope is added, {who} must consent again at {link}")
             }
             Some(ErrorKind::NoToken) => {
-                self.engine.reconcile().await?;
+                crate::users::reconcile(&self.services).await?;
                 bail!("{error:#}; if the grant has ended, {who} must consent again at {link}")
             }
             _ => Err(error),
@@ -100,11 +105,7 @@ impl Live {
     }
 
     pub fn bluejeans(&self) -> Result<&bluejeans::Client> {
-        let client = self
-            .engine
-            .providers
-            .bluejeans()
-            .filter(|client| client.facts().name == self.user.provider);
+        let client = (&*self.provider as &dyn Any).downcast_ref();
         let (who, label) = (self.user.label(), self.provider.facts().label);
         Ok(client.ok_or_else(|| {
             UsageError(format!("only BlueJeans supports this command, and {who} is a {label} user"))
@@ -112,9 +113,9 @@ impl Live {
     }
 }
 
-pub async fn find_user(engine: &Engine, name: &str) -> Result<User> {
+pub async fn find_user(services: &Services, name: &str) -> Result<User> {
     let wanted = name.trim().to_owned();
-    only_one(name, engine.store.read(move |db| users::matching(db, &wanted)).await?)
+    only_one(name, services.store.read(move |db| users::matching(db, &wanted)).await?)
 }
 
 /// An address may belong to several accounts. Removed ones count only if there is no other.

@@ -12,7 +12,8 @@ use super::context::Context;
 use super::output::{self, line};
 use super::{Exit, sandbox};
 use crate::config::{Config, Log, Storage, UsageError};
-use crate::daemon::{Daemon, instance};
+use crate::daemon::Daemon;
+use crate::health::instance;
 use crate::provider::Clients;
 use crate::report::{self, Period};
 use crate::sandbox::{Sandbox, Spec};
@@ -70,8 +71,8 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     write_config("")?;
 
     let mut daemon = Daemon::start(Config::load_file(&path)?).await?;
-    let engine = daemon.engine.clone();
-    let config = engine.config();
+    let services = daemon.services.clone();
+    let config = services.config();
     // Other commands print links to the port that the daemon was given.
     write_config(&format!("public_url = \"{}\"\n", config.http.public_url))?;
     let tour = async {
@@ -87,7 +88,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
                 .await
                 .with_context(|| format!("{email} could not connect"))?;
         }
-        tokio::time::timeout(PATIENCE, first_sync(&engine.store))
+        tokio::time::timeout(PATIENCE, first_sync(&services.store))
             .await
             .context("the first sync did not finish")??;
         summarise(&args, &config, context.json)?;

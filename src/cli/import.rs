@@ -14,8 +14,9 @@ use super::context::Context;
 use super::import_csv::{self, Row};
 use super::{Exit, output};
 use crate::config::UsageError;
+use crate::services::Services;
 use crate::support::{fingerprint, text};
-use crate::sync::{Engine, Imported};
+use crate::users::{self, Imported};
 
 const LARGEST_FILE: u64 = 32 << 20;
 /// Above this, the text output lists only the rows that failed.
@@ -43,11 +44,11 @@ pub async fn run(path: &Path, context: &Context) -> Result<Exit> {
         digest.is_some_and(|digest| *first_lines.entry(digest).or_insert(row.line) != row.line)
     };
     let (repeats, rows): (Vec<_>, Vec<_>) = rows.into_iter().partition(&mut is_repeat);
-    let import = context.with_engine(async |engine| {
+    let import = context.with_services(async |services| {
         let bar = output::progress("Importing", Some(rows.len()));
         let outcomes = stream::iter(rows)
-            .map(|row| import(engine, row))
-            .buffer_unordered(engine.config().sync.concurrency);
+            .map(|row| import(services, row))
+            .buffer_unordered(services.config().sync.concurrency);
         Ok(outcomes.inspect(|_| bar.inc(1)).collect::<Vec<_>>().await)
     });
     let mut outcomes = import.await?;
@@ -95,9 +96,9 @@ fn read(path: &Path) -> Result<Vec<Row>> {
     import_csv::parse(&bytes)
 }
 
-async fn import(engine: &Engine, row: Row) -> Outcome {
+async fn import(services: &Services, row: Row) -> Outcome {
     let imported = match row.grant {
-        Ok((provider, token)) => engine.import(provider, token).await,
+        Ok((provider, token)) => users::import(services, provider, token).await,
         Err(problem) => Err(anyhow!(problem)),
     };
     let (result, user, error) = match imported {

@@ -98,9 +98,9 @@ fn tidy(cell: &str) -> &str {
 }
 
 fn grant(provider: &str, token: &str) -> Result<(&'static str, SecretString), String> {
-    let known = Providers::KNOWN.into_iter().find(|name| *name == simplified(provider));
+    let known = Providers::known().into_iter().find(|name| *name == simplified(provider));
     let provider =
-        known.ok_or_else(|| format!("the provider must be {}", Providers::KNOWN.join(" or ")))?;
+        known.ok_or_else(|| format!("the provider must be {}", Providers::known().join(" or ")))?;
     let problem = match token {
         "" => "the refresh_token is empty",
         _ if token.len() > LONGEST_TOKEN => "the refresh_token is too long to be one",

@@ -14,8 +14,11 @@ use crate::support::files;
 #[derive(clap::Args)]
 pub struct Args {
     /// The provider that the credentials are for [default: bluejeans]
-    #[arg(long, value_parser = Providers::KNOWN)]
+    #[arg(long, value_parser = Providers::known())]
     provider: Option<String>,
+    /// The id of a whole account to sync, with a Server-to-Server app (Zoom)
+    #[arg(long, value_name = "ID")]
+    account_id: Option<String>,
     /// The application's client id
     #[arg(long)]
     client_id: Option<String>,
@@ -38,15 +41,33 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
             path.display()
         )));
     }
-    let provider = args.provider.as_deref().unwrap_or(Providers::KNOWN[0]);
     let mut text = config::EXAMPLE.to_owned();
+    let known = Providers::known();
+    let has_accounts = |name: &&str| config::EXAMPLE.contains(&format!("\n[{name}.account]"));
+    let mut fitting =
+        known.iter().copied().filter(|name| args.account_id.is_none() || has_accounts(name));
+    let Some(provider) =
+        fitting.find(|name| args.provider.as_deref().is_none_or(|wanted| wanted == *name))
+    else {
+        bail!(UsageError(
+            "this provider cannot sync a whole account; leave out --account-id".into()
+        ));
+    };
+    let section =
+        &if args.account_id.is_some() { format!("{provider}.account") } else { provider.into() };
+    if let Some(id) = &args.account_id {
+        if args.client_id.is_none() {
+            bail!(UsageError("--account-id needs --client-id too, from the same app".into()));
+        }
+        set(&mut text, section, "id", id.as_str());
+    }
     if let Some(id) = &args.client_id {
-        set(&mut text, provider, "client_id", id.as_str());
+        set(&mut text, section, "client_id", id.as_str());
     }
     if let Some(file) = &args.client_secret_file {
         set(
             &mut text,
-            provider,
+            section,
             "client_secret_file",
             std::path::absolute(file)?.display().to_string(),
         );
@@ -62,20 +83,27 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
         .and_then(|()| files::create_new(path, mode)?.write_all(text.as_bytes()))
         .with_context(|| format!("cannot write {}", path.display()))?;
     let config = Config::load(Some(path)).inspect_err(|_| drop(files::remove_if_present(path)))?;
-    let redirects = Providers::KNOWN.map(|name| (name, config.http.callback_url(name)));
+    let redirects = Providers::known()
+        .into_iter()
+        .map(|name| (name, config.http.callback_url(name)))
+        .collect::<Vec<_>>();
     if context.json {
         return output::json(
-            &serde_json::json!({"config": path, "redirect_urls": std::collections::BTreeMap::from(redirects)}),
+            &serde_json::json!({"config": path, "redirect_urls": std::collections::BTreeMap::from_iter(redirects)}),
         );
     }
-    output::line(format_args!(
-        "Wrote {}. Register this redirect URL with your provider's application:",
-        path.display()
-    ))?;
-    for (name, url) in
-        redirects.iter().filter(|(name, _)| args.provider.is_none() || *name == provider)
-    {
-        output::line(format_args!("  {name:<10} {url}"))?;
+    if args.account_id.is_some() {
+        output::line(format_args!("Wrote {}, for the whole account.", path.display()))?;
+    } else {
+        output::line(format_args!(
+            "Wrote {}. Register this redirect URL with your provider's application:",
+            path.display()
+        ))?;
+        for (name, url) in
+            redirects.iter().filter(|(name, _)| args.provider.is_none() || *name == provider)
+        {
+            output::line(format_args!("  {name:<10} {url}"))?;
+        }
     }
     let first = match (&args.client_id, &args.client_secret_file) {
         _ if Providers::new(&config).is_ok() => String::new(),

@@ -14,7 +14,6 @@ mod init;
 mod logging;
 mod meetings;
 mod output;
-mod problems;
 mod publish;
 mod recordings;
 mod reporting;
@@ -153,7 +152,7 @@ fn block_on(command: impl Future<Output = Result<Exit>>) -> Result<Exit> {
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .max_blocking_threads(8)
+        .max_blocking_threads(16)
         .build()?;
     let result = runtime.block_on(command);
     runtime.shutdown_background();

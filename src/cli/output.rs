@@ -164,3 +164,12 @@ pub fn progress(what: &'static str, total: Option<usize>) -> ProgressBar {
     }
     bar.with_finish(indicatif::ProgressFinish::AndClear)
 }
+
+/// A count of what is done, where the total is not known beforehand.
+pub fn tally(what: &'static str) -> ProgressBar {
+    let bar = progress(what, None);
+    if let Ok(style) = ProgressStyle::with_template("{spinner} {msg}: {pos} done {elapsed}") {
+        bar.set_style(style);
+    }
+    bar
+}

@@ -11,8 +11,8 @@ use super::{Exit, output};
 use crate::archive;
 use crate::config::UsageError;
 use crate::model::{Status, Timestamp, User};
+use crate::services::Services;
 use crate::store::{links, lookups, users};
-use crate::sync::Engine;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -32,20 +32,20 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
     let Command::Link { id, user } = command else {
         return archive(context).await;
     };
-    let link = context.with_engine(async |engine| {
-        let (owner, recording) = locate(engine, &id, user.as_deref()).await?;
-        Live::new(engine, owner)?
+    let link = context.with_services(async |services| {
+        let (owner, recording) = locate(services, &id, user.as_deref()).await?;
+        Live::new(services, owner)?
             .run(async |live| print_links(live, &recording, &id, context.json).await)
             .await
     });
     link.await
 }
 
-async fn locate(engine: &Arc<Engine>, id: &str, user: Option<&str>) -> Result<(User, String)> {
+async fn locate(services: &Arc<Services>, id: &str, user: Option<&str>) -> Result<(User, String)> {
     let wanted = id.to_owned();
-    let mut found = engine.store.read(move |db| lookups::locate(db, &wanted)).await?;
+    let mut found = services.store.read(move |db| lookups::locate(db, &wanted)).await?;
     if let Some(name) = user {
-        let user = find_user(engine, name).await?;
+        let user = find_user(services, name).await?;
         let recording = found
             .into_iter()
             .find(|(owner, _)| *owner == user.id)
@@ -54,7 +54,7 @@ async fn locate(engine: &Arc<Engine>, id: &str, user: Option<&str>) -> Result<(U
     }
     match found.pop() {
         Some((owner, recording)) if found.is_empty() => {
-            match engine.store.read(move |db| users::get(db, owner)).await? {
+            match services.store.read(move |db| users::get(db, owner)).await? {
                 Some(user) => Ok((user, recording)),
                 None => bail!("the recording's owner has just been purged"),
             }
@@ -99,7 +99,7 @@ async fn print_links(live: &Live, recording_id: &str, id: &str, json: bool) -> R
         );
     }
     let user = live.user.id;
-    live.engine
+    live.services
         .store
         .write(move |db| links::set_links(db, user, &recording, Timestamp::now()))
         .await?;
@@ -122,9 +122,9 @@ async fn print_links(live: &Live, recording_id: &str, id: &str, json: bool) -> R
 }
 
 async fn archive(context: &Context) -> Result<Exit> {
-    let archive = context.with_engine(async |engine| {
+    let archive = context.with_services(async |services| {
         let bar = output::progress("Archiving", None);
-        archive::run(engine.clone(), true, |bytes| bar.inc(bytes)).await
+        archive::run(services, true, |bytes| bar.inc(bytes)).await
     });
     let summary = archive.await?;
     if context.json {

@@ -6,8 +6,10 @@ use super::context::{Context, find_user};
 use super::{Exit, output};
 use crate::config::Config;
 use crate::daemon::Daemon;
-use crate::model::UserState;
-use crate::sync::{Job, Mode};
+use crate::model::{User, UserState};
+use crate::services::Services;
+use crate::sync::{self, Mode, Syncer};
+use crate::users;
 
 #[derive(clap::Args)]
 pub struct SyncArgs {
@@ -30,29 +32,20 @@ pub async fn daemon(context: &Context) -> Result<Exit> {
 }
 
 pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
-    let pass = context.with_engine(async |engine| {
-        let untidy = engine.tidy(engine.reconcile().await?).await;
-        let jobs = match &args.user {
-            None => engine.plan_everything().await?,
-            Some(name) => {
-                let user = find_user(engine, name).await?;
-                engine.providers.get(&user.provider)?;
-                match user.state {
-                    UserState::Paused => {
-                        bail!("{name} is paused; `meetsync users resume {name}` ends that")
-                    }
-                    UserState::Removed => {
-                        bail!("{name} was removed, and would have to connect again")
-                    }
-                    _ => vec![Job::everything(user.id)],
-                }
-            }
+    let pass = context.with_services(async |services| {
+        let syncer = Syncer::for_command(services.clone());
+        let untidy =
+            users::tidy(services, users::reconcile(services).await?, &syncer.context.throttle)
+                .await;
+        let only = match &args.user {
+            Some(name) => Some(syncable(services, name).await?),
+            None => None,
         };
-        let bar = output::progress("Syncing users", Some(jobs.len()));
+        let bar = output::tally("Syncing");
         let mode = if args.full { Mode::Full } else { Mode::Now };
-        let mut summary = engine.clone().pass(jobs, mode, || bar.inc(1)).await;
+        let mut summary = sync::sync_now(&syncer, mode, only.as_ref(), || bar.inc(1)).await?;
         summary.failed_users += untidy;
-        engine.reconcile().await?;
+        users::reconcile(services).await?;
         Ok(summary)
     });
     let summary = pass.await?;
@@ -76,4 +69,14 @@ pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
         }
     }
     Ok(Exit::partial_if(summary.failed_users > 0))
+}
+
+async fn syncable(services: &Services, name: &str) -> Result<User> {
+    let user = find_user(services, name).await?;
+    services.session(&user, None)?;
+    match user.state {
+        UserState::Paused => bail!("{name} is paused; `meetsync users resume {name}` ends that"),
+        UserState::Removed => bail!("{}", users::was_removed(services, &user)),
+        UserState::Active | UserState::NeedsConsent => Ok(user),
+    }
 }

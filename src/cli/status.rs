@@ -1,17 +1,14 @@
 //! `status`.
 
-use std::collections::BTreeMap;
-
 use anyhow::Result;
-use serde::Serialize;
 
 use super::Exit;
 use super::context::{Context, only_one};
 use super::output::{self, line, relative};
-use super::problems::{self, Problem};
-use crate::daemon::instance;
-use crate::model::{Stream, Timestamp, User, UserState};
-use crate::store::status::{self, StreamHealth, UserCount};
+use crate::health::Problem;
+use crate::health::status::{self, DaemonStatus, Status, UserStatus};
+use crate::model::{Outcome, Stream};
+use crate::store::status::StreamHealth;
 use crate::store::{self, users};
 
 /// More users or problems of one kind than this are summed up, unless `--all` is given.
@@ -28,47 +25,6 @@ pub struct Args {
     all: bool,
 }
 
-#[derive(Serialize)]
-struct Status<'a> {
-    daemon: DaemonStatus,
-    user_counts: Vec<UserCount>,
-    streams: Vec<StreamHealth>,
-    /// Past meetings that the provider no longer serves.
-    unavailable_items: i64,
-    next_runs: BTreeMap<&'static str, Timestamp>,
-    /// False for a reader, whose `problems` lack those that only `tokens.db` shows.
-    grants_checked: bool,
-    problems: Vec<Problem>,
-    users: Vec<UserStatus<'a>>,
-}
-
-#[derive(Serialize)]
-struct DaemonStatus {
-    running: bool,
-    pid: Option<u32>,
-}
-
-#[derive(Serialize)]
-struct UserStatus<'a> {
-    id: i64,
-    user: String,
-    email: &'a Option<String>,
-    state: UserState,
-    last_success_at: BTreeMap<Stream, Option<Timestamp>>,
-}
-
-impl<'a> UserStatus<'a> {
-    fn new(user: &'a User) -> Self {
-        Self {
-            id: user.id,
-            user: user.handle(),
-            email: &user.email,
-            state: user.state,
-            last_success_at: BTreeMap::new(),
-        }
-    }
-}
-
 pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     let config = context.load()?;
     let mut db = store::open_or_empty(&config.storage)?;
@@ -77,31 +33,8 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
         Some(name) => vec![only_one(name, users::matching(&db, name)?)?],
         None => users::all(&db)?,
     };
-    let daemon = instance::running(&config.storage);
     let listed = context.json || args.all || users.len() <= MOST_USERS;
-    let mut statuses: Vec<_> = users.iter().filter(|_| listed).map(UserStatus::new).collect();
-    let streams = status::streams_visiting(&db, |id, stream, time| {
-        if let Ok(index) = statuses.binary_search_by_key(&id, |status| status.id) {
-            statuses[index].last_success_at.insert(stream, time);
-        }
-    })?;
-    let status = Status {
-        daemon: DaemonStatus {
-            running: daemon.is_some(),
-            pid: daemon.and_then(|daemon| daemon.pid),
-        },
-        user_counts: status::user_counts(&db)?,
-        streams,
-        unavailable_items: status::failed_items(&db)?
-            .iter()
-            .filter(|item| item.2)
-            .map(|item| item.3)
-            .sum(),
-        next_runs: config.schedule.next_runs(Timestamp::now()).collect(),
-        grants_checked: problems::may_see_grants(&config),
-        problems: problems::find(&config, &db, &users, args.user.is_none())?,
-        users: statuses,
-    };
+    let status = status::gather(&config, &db, &users, args.user.is_none(), listed)?;
     if context.json {
         return output::json(&status);
     }
@@ -137,6 +70,24 @@ fn print_overview(status: &Status) -> Result<Exit> {
     let next =
         status.next_runs.iter().map(|(name, time)| format!("{name} {}", relative(Some(*time))));
     line(format_args!("Next:   {}", next.collect::<Vec<_>>().join(", ")))?;
+    for account in &status.accounts {
+        let streams = account.streams.iter().map(|(stream, state)| {
+            let name = if *stream == Stream::Profile { "users" } else { stream.as_str() };
+            match state.last_outcome {
+                Some(Outcome::Off) => format!("{name} user by user"),
+                _ => format!("{name} {}", relative(state.last_success_at)),
+            }
+        });
+        let streams = streams.collect::<Vec<_>>().join(", ");
+        line(format_args!("Account: {} {}: {streams}", account.provider, account.account_id))?;
+    }
+    for webhook in status.webhooks.iter().filter(|_| status.grants_checked) {
+        let (last, waiting) = (relative(webhook.inbox.last_event_at), webhook.inbox.waiting);
+        line(format_args!(
+            "Events: {}: last event {last}, {waiting} in the inbox",
+            webhook.provider
+        ))?;
+    }
     if status.unavailable_items > 0 {
         line(format_args!(
             "Note:   {} past meeting(s) are no longer served by the provider; see sync_failures",

@@ -2,14 +2,13 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use serde_json::json;
 
 use super::context::{Context, find_user};
 use super::{Exit, import, output};
-use crate::model::Timestamp;
-use crate::model::UserState::{self, Active, NeedsConsent, Paused, Removed};
-use crate::store::{self, users};
+use crate::model::User;
+use crate::{store, users};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -22,7 +21,7 @@ pub enum Command {
     },
     /// Stop syncing a user, while keeping their grant alive
     Pause(Target),
-    /// Sync a paused user again
+    /// Sync a paused user again, or an account's user who was removed
     Resume(Target),
     /// Revoke and delete a user's grant
     Remove {
@@ -56,10 +55,8 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
     match command {
         Command::List => list(context),
         Command::Import { file } => import::run(&file, context).await,
-        Command::Pause(target) => {
-            change_state(target.name(), &[Active, NeedsConsent], Paused, context).await
-        }
-        Command::Resume(target) => change_state(target.name(), &[Paused], Active, context).await,
+        Command::Pause(target) => pause(target.name(), context).await,
+        Command::Resume(target) => resume(target.name(), context).await,
         Command::Remove { target, purge } => remove(target.name(), purge, context).await,
     }
 }
@@ -67,7 +64,7 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
 fn list(context: &Context) -> Result<Exit> {
     let config = context.load()?;
     let mut records = Vec::new();
-    for user in users::all(&store::open_or_empty(&config.storage)?)? {
+    for user in store::users::all(&store::open_or_empty(&config.storage)?)? {
         let mut record = serde_json::to_value(&user)?;
         record["user"] = user.handle().into();
         records.push(record);
@@ -81,28 +78,30 @@ fn list(context: &Context) -> Result<Exit> {
     )
 }
 
-async fn change_state(
-    name: &str,
-    from: &'static [UserState],
-    to: UserState,
-    context: &Context,
-) -> Result<Exit> {
-    let change = context.with_engine(async |engine| {
-        let user = find_user(engine, name).await?;
-        if user.state == Removed {
-            bail!(
-                "{name} was removed; they can connect again at {}",
-                engine.config().http.connect_url(&user.provider)
-            );
-        }
-        engine
-            .store
-            .write(move |db| users::change_state(db, user.id, from, to, Timestamp::now()))
-            .await?;
-        engine.reconcile().await?;
-        find_user(engine, &user.handle()).await
+async fn pause(name: &str, context: &Context) -> Result<Exit> {
+    let pause = context.with_services(async |services| {
+        let user = find_user(services, name).await?;
+        users::pause(services, &user).await?;
+        find_user(services, &user.handle()).await
     });
-    let user = change.await?;
+    print_state(&pause.await?, context)
+}
+
+async fn resume(name: &str, context: &Context) -> Result<Exit> {
+    let resume = context.with_services(async |services| match find_user(services, name).await {
+        Ok(user) => {
+            users::resume(services, &user).await?;
+            find_user(services, &user.handle()).await
+        }
+        Err(_) if users::welcome_back(services, name.trim()).await? => {
+            find_user(services, name).await
+        }
+        Err(unknown) => Err(unknown),
+    });
+    print_state(&resume.await?, context)
+}
+
+fn print_state(user: &User, context: &Context) -> Result<Exit> {
     if context.json {
         output::json(&user)
     } else {
@@ -111,12 +110,22 @@ async fn change_state(
 }
 
 async fn remove(name: &str, purge: bool, context: &Context) -> Result<Exit> {
-    let removal = context.with_engine(async |engine| {
-        let user = find_user(engine, name).await?;
-        Ok((engine.remove(&user, purge).await?, user))
+    if let Some(id) = name.strip_prefix("grant:").and_then(|id| id.parse().ok()) {
+        context
+            .with_services(async |services| users::drop_unowned_grant(services, id).await)
+            .await?;
+        if context.json {
+            return output::json(&json!({"user": name, "purged": false, "warnings": []}));
+        }
+        return output::line(format_args!("{name} is deleted."));
+    }
+    let removal = context.with_services(async |services| {
+        let user = find_user(services, name).await?;
+        Ok((users::remove(services, &user, purge).await?, user))
     });
     let (removal, user) = removal.await?;
     removal.warnings.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
+    removal.notes.iter().for_each(|note| output::note(format_args!("note: {note}")));
     if context.json {
         output::json(
             &json!({"user": user.handle(), "purged": removal.purged, "warnings": removal.warnings}),

@@ -17,7 +17,7 @@ pub use dates::{date, date_or_time};
 pub use error::UsageError;
 pub use http::Http;
 pub use providers::{BLUEJEANS_API, BLUEJEANS_AUTHORIZE};
-pub use secret::prefer_credential;
+pub use secret::{Credentials, prefer_credential};
 pub use settings::{Config, EXAMPLE, Log};
 pub use storage::{Archive, Storage};
 pub use values::{BLUEJEANS_READ_SCOPES, duration, is_loopback, provider_url, timezone};

@@ -39,6 +39,10 @@ impl Schedule {
         ]
     }
 
+    pub fn of(&self, stream: Stream) -> Option<&Cron> {
+        self.streams().into_iter().find(|(own, _)| *own == stream).map(|(_, cron)| cron)
+    }
+
     /// Each schedule's key and next run.
     pub fn next_runs(&self, now: Timestamp) -> impl Iterator<Item = (&'static str, Timestamp)> {
         let streams = self.streams().map(|(stream, cron)| (stream.as_str(), cron));

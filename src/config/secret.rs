@@ -39,6 +39,10 @@ impl Secret {
         Ok(Self { key: key.to_owned(), place })
     }
 
+    pub fn is_set(&self) -> bool {
+        self.place.is_some()
+    }
+
     /// A secret's file is read only here, so that commands which need no secret work for
     /// people who may not read it.
     pub fn reveal(&self) -> Result<Option<SecretString>> {

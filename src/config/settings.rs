@@ -80,6 +80,22 @@ impl Config {
         sections.iter().any(|(section, credentials)| *section == name && credentials.is_some())
     }
 
+    /// The id of the whole account that is synced at this provider, if one is.
+    pub fn account_id(&self, provider: &str) -> Option<&str> {
+        self.zoom.account.as_ref().filter(|_| provider == "zoom").map(|account| account.id.as_str())
+    }
+
+    pub fn takes_events(&self, provider: &str) -> bool {
+        let of_account =
+            self.zoom.account.as_ref().is_some_and(|account| account.webhook_secret.is_set());
+        provider == "zoom" && (of_account || self.zoom.webhook_secret.is_set())
+    }
+
+    /// How long a grant at this provider may be dead before its user's data is erased.
+    pub fn purge_grace(&self, provider: &str) -> Option<Duration> {
+        (provider == "zoom" && self.zoom.purge_on_removal).then_some(self.zoom.purge_grace)
+    }
+
     fn read(mut source: Source) -> Result<Self> {
         let config = Self::sections(&mut source)?;
         source.refuse_unknown_keys()?;

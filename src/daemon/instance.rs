@@ -1,26 +1,13 @@
-//! One daemon to a directory. Its lock file also says who holds it.
+//! One daemon to a directory.
 
 use std::io::Write;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use serde::{Deserialize, Serialize};
 
-use crate::config::{Config, Storage, prefer_credential};
+use crate::config::{Config, prefer_credential};
+use crate::health::instance::{Running, running};
 use crate::support::lock::Lock;
-
-#[derive(Default, Serialize, Deserialize)]
-pub struct Running {
-    pub pid: Option<u32>,
-    /// Its key is a copy from systemd, so it would not see a new one.
-    pub key_is_credential: bool,
-}
-
-pub fn running(storage: &Storage) -> Option<Running> {
-    let path = storage.daemon_lock();
-    let read = || serde_json::from_slice(&std::fs::read(&path).ok()?).ok();
-    Lock::is_held(&path).then(|| read().unwrap_or_default())
-}
 
 pub(super) fn refuse_second(config: &Config) -> Result<()> {
     running(&config.storage).map_or(Ok(()), |_| Err(taken(config)))

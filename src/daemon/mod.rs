@@ -1,7 +1,7 @@
 //! The long-running process: schedule, signals and systemd.
 
 mod alarm;
-pub mod instance;
+mod instance;
 mod pulse;
 mod scheduler;
 
@@ -17,15 +17,16 @@ use tokio::task::JoinSet;
 use tracing::{error, info};
 
 use crate::config::{Config, Log};
+use crate::services::Services;
 use crate::support::lock::Lock;
-use crate::sync::Engine;
-use crate::web;
+use crate::sync::{self, Inbox, Syncer};
+use crate::{tokens, web};
 use pulse::{Loop, Pulse, notify};
 use scheduler::{Scheduler, Wake};
 
 /// A daemon that has started: it is listening, rotating tokens and syncing.
 pub struct Daemon {
-    pub engine: Arc<Engine>,
+    pub services: Arc<Services>,
     signals: Signals,
     wake: Arc<Wake>,
     loops: JoinSet<()>,
@@ -36,7 +37,7 @@ impl Daemon {
     pub async fn start(mut config: Config) -> Result<Self> {
         let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1])?;
         instance::refuse_second(&config)?;
-        let providers = Engine::preflight(&config)?;
+        let providers = Services::preflight(&config)?;
         let instance = instance::claim(&config).await?;
         let listen = config.http.listen;
         let listener = TcpListener::bind(listen).await;
@@ -45,24 +46,28 @@ impl Daemon {
         })?;
         let address = listener.local_addr()?;
         config.http.bound_to(address);
-        let engine = Engine::open_with(config, providers)?;
-        engine.keeper.reconfigure(&engine.config()).await?;
+        let services = Services::open_with(config, providers)?;
+        services.keeper.reconfigure(&services.config()).await?;
 
         let (pulse, wake) = (Arc::new(Pulse::new()), Arc::new(Wake::default()));
         let mut loops = JoinSet::new();
         let (for_rotation, for_health) = (pulse.clone(), pulse.clone());
-        loops.spawn(
-            engine.keeper.clone().rotate(pulse.tick, move || for_rotation.beat(Loop::Rotation)),
+        let (syncer, inbox) = (
+            Syncer::for_daemon(services.clone()),
+            Arc::new(Inbox::open(&services.config().storage)),
         );
-        loops.spawn(web::serve(
-            listener,
-            web::router(engine.clone(), move || for_health.is_alive()),
-        ));
-        loops.spawn(Scheduler::new(engine.clone(), wake.clone(), pulse).await?.run());
-        let (version, public_url) = (env!("CARGO_PKG_VERSION"), &engine.config().http.public_url);
+        loops.spawn(tokens::rotate(services.keeper.clone(), pulse.tick, move || {
+            for_rotation.beat(Loop::Rotation)
+        }));
+        let app = web::App::new(syncer.clone(), inbox.clone(), move || for_health.is_alive());
+        loops.spawn(web::serve(listener, web::router(app)));
+        loops.spawn(sync::follow_events(syncer.clone(), inbox));
+        loops.spawn(scheduler::watch_the_file(syncer.clone(), wake.clone(), pulse.tick));
+        loops.spawn(Scheduler::new(syncer, wake.clone(), pulse).await?.run());
+        let (version, public_url) = (env!("CARGO_PKG_VERSION"), &services.config().http.public_url);
         info!(event = "started", version, listen = %address, public_url);
         notify(&[NotifyState::Ready]);
-        Ok(Self { engine, signals, wake, loops, _instance: instance })
+        Ok(Self { services, signals, wake, loops, _instance: instance })
     }
 
     /// Serves signals until told to stop. `reload` reads the settings again.
@@ -83,7 +88,7 @@ impl Daemon {
                     notify(&[NotifyState::Reloading].into_iter().chain(now).collect::<Vec<_>>());
                     match self.reload(&reload).await {
                         Ok(()) => {
-                            set_log(self.engine.config().log);
+                            set_log(self.services.config().log);
                             info!(event = "reloaded");
                         }
                         Err(cause) => error!(
@@ -102,12 +107,12 @@ impl Daemon {
     pub async fn stop(mut self) {
         notify(&[NotifyState::Stopping]);
         self.loops.shutdown().await;
-        self.engine.close().await;
+        self.services.close().await;
         info!(event = "stopped");
     }
 
     async fn reload(&self, read: impl Fn() -> Result<Config>) -> Result<()> {
-        let (old, mut new) = (self.engine.config(), read()?);
+        let (old, mut new) = (self.services.config(), read()?);
         ensure!(
             new.storage == old.storage
                 && new.http.listen == old.http.listen
@@ -117,7 +122,7 @@ impl Daemon {
         if new.http.listen.port() == 0 {
             new.http.public_url.clone_from(&old.http.public_url);
         }
-        self.engine.reconfigure(new).await?;
+        self.services.reconfigure(new).await?;
         self.wake.replan();
         Ok(())
     }

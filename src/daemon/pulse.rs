@@ -1,7 +1,7 @@
 //! Evidence that the loops are turning, for `/healthz` and systemd's watchdog.
 //!
-//! A loop beats after a round trip to its database, and waits on no provider. So a hung
-//! database thread stops the pulse, and an outage does not.
+//! A loop beats on each turn, and waits on no provider. So a hung database stops the pulse,
+//! and neither an outage nor another program's write lock does.
 
 use std::time::{Duration, Instant};
 

@@ -8,6 +8,7 @@ pub mod people;
 mod records;
 pub mod recurrence;
 pub mod rescheduling;
+mod subject;
 mod time;
 mod user;
 mod withheld;
@@ -17,6 +18,7 @@ pub use exclusions::Exclusions;
 pub use records::{
     Link, Participant, PastMeeting, Profile, Recording, RecordingFile, ScheduledMeeting, Span,
 };
+pub use subject::Subject;
 pub use time::{DAY, HOUR, MINUTE, Timestamp};
 pub use user::User;
 pub use withheld::Withheld;

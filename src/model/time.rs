@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::{Add, Sub};
 
-use chrono::{DateTime, Datelike, Timelike, Utc};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike, Utc};
 use rusqlite::types::{Assign, FromSql, FromSqlError, FromSqlResult, ToSql, ValueRef};
 
 pub const MINUTE: i64 = 60;
@@ -61,6 +61,15 @@ impl Timestamp {
             text[at + 1] += (pair % 10) as u8;
         }
         then(str::from_utf8(&text).unwrap_or_default())
+    }
+
+    /// Its day in UTC.
+    pub(crate) fn date(self) -> NaiveDate {
+        self.utc().date_naive()
+    }
+
+    pub(crate) fn start_of(day: NaiveDate) -> Self {
+        day.and_time(NaiveTime::MIN).and_utc().into()
     }
 
     /// As a `chrono` time.

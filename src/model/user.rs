@@ -32,4 +32,24 @@ impl User {
     pub fn label(&self) -> String {
         self.email.clone().unwrap_or_else(|| self.handle())
     }
+
+    /// The user `ada` at the provider `p`, with her own grant.
+    #[cfg(test)]
+    pub fn sample(state: UserState) -> Self {
+        Self {
+            id: 1,
+            provider: "p".into(),
+            source_id: "ada".into(),
+            email: Some("ada@example.com".into()),
+            name: None,
+            timezone: None,
+            state,
+            account_id: None,
+            room_number: None,
+            connection: ConnectedBy::User,
+            licence: None,
+            created_at: None,
+            deactivated_at: None,
+        }
+    }
 }

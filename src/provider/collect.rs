@@ -2,19 +2,22 @@
 
 use futures_util::{StreamExt, stream};
 
-use super::{Content, ErrorKind, Listed, Pages, Provider, Query, Result, Session};
-use crate::model::{PastMeeting, ScheduledMeeting};
+use super::error::{ErrorKind, Result};
+use super::listing::{Entry, Listed, Pages, Query};
+use super::session::Session;
+use super::source::{Ask, ScheduleQuery, Source};
+use crate::model::{PastMeeting, ScheduledMeeting, Timestamp};
 
 const PARALLEL: usize = 8;
 
 /// Soonest first.
 pub async fn scheduled(
-    provider: &dyn Provider,
+    source: &dyn Source,
     session: &Session,
 ) -> Result<Vec<Result<ScheduledMeeting>>> {
-    let listed = provider.list_scheduled(session).await?;
-    let mut meetings =
-        complete(listed, |id| async move { provider.scheduled(session, &id).await }).await;
+    let query = ScheduleQuery { webinars: true, since: Some(Timestamp::now()), created_at: None };
+    let listed = source.list_scheduled(session, query).await?;
+    let mut meetings = complete(listed, |ask| source.scheduled(session, ask)).await;
     meetings.retain(|meeting| !meeting.as_ref().is_ok_and(|meeting| meeting.cancelled));
     meetings.sort_by_key(|meeting| meeting.as_ref().ok().map(|meeting| meeting.starts_at));
     Ok(meetings)
@@ -22,7 +25,7 @@ pub async fn scheduled(
 
 /// Oldest first.
 pub async fn history(
-    provider: &dyn Provider,
+    source: &dyn Source,
     session: &Session,
     query: &Query,
 ) -> Result<Vec<Result<PastMeeting>>> {
@@ -35,30 +38,29 @@ pub async fn history(
             );
         }
     };
-    tokio::join!(provider.list_history(session, query, pages), gather).0?;
+    tokio::join!(source.list_history(session, query, pages), gather).0?;
     listed.sort_by_key(|item| item.at);
-    Ok(complete(listed, |id| async move { provider.past_meeting(session, &id).await }).await)
+    let fetch = |ask| async move { Ok(source.past_meeting(session, ask).await?.item) };
+    Ok(complete(listed, fetch).await)
 }
 
 async fn complete<T, F: Future<Output = Result<T>>>(
     listed: Vec<Listed<T>>,
-    fetch: impl Fn(String) -> F,
+    fetch: impl Fn(Ask<T>) -> F,
 ) -> Vec<Result<T>> {
     let fetch = &fetch;
-    let whole = |item: Listed<T>| async move {
-        let guess = matches!(item.content, Content::Guess);
-        let result = match item.content {
-            Content::Whole(whole) => Ok(*whole),
-            Content::Bad(error) => Err(error),
-            _ => fetch(item.source_id.clone()).await,
+    let whole = |Listed { source_id, kind, guessed, entry, .. }: Listed<T>| async move {
+        let result = match entry {
+            Ok(Entry::Whole(whole)) => Ok(*whole),
+            Ok(Entry::Partial { part, .. }) => {
+                fetch(Ask { id: source_id.clone(), kind, part, seen: !guessed, is_recheck: false })
+                    .await
+            }
+            Err(error) => Err(error),
         };
         match result {
-            Err(error)
-                if error.is(ErrorKind::TooOld) || (guess && error.is(ErrorKind::NotFound)) =>
-            {
-                None
-            }
-            other => Some(other.map_err(|error| error.during(&item.source_id))),
+            Err(error) if error.is_final() || (guessed && error.is(ErrorKind::NotFound)) => None,
+            other => Some(other.map_err(|error| error.during(&source_id))),
         }
     };
     let results: Vec<_> = stream::iter(listed).map(whole).buffered(PARALLEL).collect().await;

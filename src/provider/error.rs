@@ -12,6 +12,8 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     status: Option<u16>,
+    /// The provider's own number for it.
+    code: Option<i64>,
     retry_at: Option<Timestamp>,
 }
 
@@ -31,6 +33,10 @@ pub enum ErrorKind {
     NotFound,
     /// The item is older than the provider serves.
     TooOld,
+    /// The provider never serves an item of this sort through this call.
+    NotServed,
+    /// The provider says that the item is not this user's to read.
+    Forbidden,
     /// The provider says that the grant or code is dead.
     GrantRejected,
     /// The provider says that the client id or secret is wrong.
@@ -49,7 +55,12 @@ pub enum ErrorKind {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), status: None, retry_at: None }
+        Self { kind, message: message.into(), status: None, code: None, retry_at: None }
+    }
+
+    /// For a [`TokenSource`](crate::TokenSource) that cannot give a token.
+    pub fn no_token(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::NoToken, message)
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {
@@ -90,8 +101,31 @@ impl Error {
         self.kind == kind
     }
 
+    /// Whether asking for the item again is sure to be of no use.
+    pub(crate) fn is_final(&self) -> bool {
+        matches!(self.kind, ErrorKind::TooOld | ErrorKind::NotServed)
+    }
+
+    /// Whether the provider gave no real answer.
+    pub(crate) fn may_pass(&self) -> bool {
+        matches!(self.kind, ErrorKind::Unavailable | ErrorKind::RateLimited)
+    }
+
+    /// Whether every other call of the session would fail in the same way.
+    pub(crate) fn stops_the_run(&self) -> bool {
+        matches!(self.kind, ErrorKind::NoToken | ErrorKind::Local) || self.retry_at.is_some()
+    }
+
     pub(crate) fn status(&self) -> Option<u16> {
         self.status
+    }
+
+    pub(crate) fn code(&self) -> Option<i64> {
+        self.code
+    }
+
+    pub(crate) fn with_code(self, code: Option<i64>) -> Self {
+        Self { code, ..self }
     }
 
     /// When a rate limit ends, if that is too far off to wait for.

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use regex_lite::{Captures, Regex};
 use serde_json_borrow::Value;
 
-use super::{Error, Result};
+use super::error::{Error, Result};
 use crate::model::Timestamp;
 
 /// Each item of a list becomes a record in memory.
@@ -122,7 +122,9 @@ impl<'a> Json<'a> {
             (Some(..=0), _) | (_, Value::Null) => return Ok(None),
             (Some(milliseconds), _) => Timestamp::from_unix(milliseconds.div_euclid(1000)),
             (None, Value::Str(text)) if text.trim().is_empty() => return Ok(None),
-            (None, Value::Str(text)) => Timestamp::parse(text.trim()),
+            (None, Value::Str(text)) => {
+                Timestamp::parse(text.trim()).or_else(|| unzoned(text.trim()))
+            }
             (None, _) => None,
         };
         time.map(Some).ok_or_else(|| Error::invalid(format!("{key} is not a time")))
@@ -154,6 +156,11 @@ impl<'a> Json<'a> {
     pub fn to_owned_value(self) -> serde_json::Value {
         self.0.into()
     }
+}
+
+/// Zoom's history report has been seen to write `2026-07-23 17:51:22`, meaning UTC.
+fn unzoned(text: &str) -> Option<Timestamp> {
+    Timestamp::parse(&format!("{text}Z"))
 }
 
 fn bounded<T>(items: &[T]) -> Result<&[T]> {

@@ -2,43 +2,49 @@
 
 use std::sync::Arc;
 
-use super::{Provider, Traffic, bluejeans, zoom};
+use super::credentials::Consent;
+use super::http::Traffic;
+use super::service::Provider;
+use super::{bluejeans, zoom};
 use crate::config::{Config, UsageError};
+
+/// Gives a provider's client, if the config turns it on.
+type Open = fn(&Config, &Arc<Traffic>) -> Result<Option<Arc<dyn Provider>>, UsageError>;
+
+const ALL: &[(&str, Open)] =
+    &[(bluejeans::FACTS.name, bluejeans::open), (zoom::FACTS.name, zoom::open)];
 
 #[derive(Clone)]
 pub struct Providers {
     all: Vec<Arc<dyn Provider>>,
-    bluejeans: Option<Arc<bluejeans::Client>>,
     pub traffic: Arc<Traffic>,
 }
 
 impl Providers {
     /// The provider names that this version knows, configured or not.
-    pub const KNOWN: [&str; 2] = [bluejeans::FACTS.name, zoom::FACTS.name];
+    pub fn known() -> Vec<&'static str> {
+        ALL.iter().map(|(name, _)| *name).collect()
+    }
 
     pub fn new(config: &Config) -> anyhow::Result<Self> {
         let traffic = Traffic::new(config.sync.concurrency, config.sync.request_timeout);
-        let mut all: Vec<Arc<dyn Provider>> = Vec::new();
-        let mut bluejeans = None;
-        if let Some(settings) = bluejeans::Settings::from_config(config)? {
-            let client = Arc::new(bluejeans::Client::sharing(settings, traffic.clone()));
-            all.push(client.clone());
-            bluejeans = Some(client);
-        }
-        if let Some(settings) = zoom::Settings::from_config(config)? {
-            all.push(Arc::new(zoom::Client::new(settings, traffic.clone())));
+        let mut all = Vec::new();
+        for (_, open) in ALL {
+            all.extend(open(config, &traffic)?);
         }
         if all.is_empty() {
-            let fix = match &config.path {
+            let keys: Vec<_> = ALL.iter().map(|(name, _)| format!("{name}.client_id")).collect();
+            let place = match &config.path {
                 Some(path) => format!("in {}", path.display()),
                 None => "in a config file, which `meetsync init` writes".into(),
             };
             anyhow::bail!(UsageError(format!(
-                "no provider is configured; set bluejeans.client_id or zoom.client_id, and its \
-                 client_secret, {fix}"
+                "no provider is configured; fill in [zoom.account], or set {}, and its \
+                 client_secret, {place}",
+                keys.join(" or ")
             )));
         }
-        Ok(Self { all, bluejeans, traffic })
+        Ok(Self { all, traffic })
     }
 
     /// Applies new secrets and limits to all providers, or to none.
@@ -59,15 +65,20 @@ impl Providers {
     }
 
     pub fn get(&self, name: &str) -> Result<&Arc<dyn Provider>, UsageError> {
-        self.iter().find(|provider| provider.facts().name == name).ok_or_else(|| {
-            UsageError(format!(
-                "{name} is not configured; set {name}.client_id and {name}.client_secret"
-            ))
-        })
+        self.iter().find(|provider| provider.facts().name == name).ok_or_else(|| off(name))
     }
 
-    /// For the calls that only BlueJeans has.
-    pub fn bluejeans(&self) -> Option<&Arc<bluejeans::Client>> {
-        self.bluejeans.as_ref()
+    /// The application that this provider's users consent to.
+    pub fn consent(&self, name: &str) -> Result<&dyn Consent, UsageError> {
+        self.get(name)?.consent().ok_or_else(|| off(name))
     }
+
+    /// The providers that users can consent to, by name.
+    pub fn consents(&self) -> impl Iterator<Item = (&'static str, &dyn Consent)> {
+        self.iter().filter_map(|provider| Some((provider.facts().name, provider.consent()?)))
+    }
+}
+
+fn off(name: &str) -> UsageError {
+    UsageError(format!("{name} is not configured; set {name}.client_id and {name}.client_secret"))
 }

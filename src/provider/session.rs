@@ -8,8 +8,9 @@ use parking_lot::Mutex;
 use secrecy::{ExposeSecret, SecretString};
 use serde::{Deserialize, Serialize};
 
+use super::error::{Error, ErrorKind, Result};
 use super::json::Json;
-use super::{Error, ErrorKind, Result};
+use crate::model::{ConnectedBy, Licence};
 
 /// An access token, and what the provider said it is good for.
 #[derive(Clone, Debug)]
@@ -81,6 +82,7 @@ impl Tokens {
     }
 }
 
+/// Gives a [`Session`] its access token, and replaces it. Calls may come several at a time.
 #[async_trait]
 pub trait TokenSource: Send + Sync {
     /// A token that has not expired.
@@ -103,25 +105,51 @@ impl TokenSource for Arc<Access> {
     }
 }
 
+/// The order in which work that shares a rate limit is served.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Priority {
+    /// A token refresh or a consent.
+    Urgent,
+    Event,
+    Incremental,
+    Links,
+    Backfill,
+    Full,
+}
+
 /// Makes calls on behalf of one user.
 pub struct Session {
+    /// Empty for an account's own calls.
     pub(crate) user_id: String,
-    /// Whose rate limit the calls count against.
-    pub(crate) account: String,
-    /// Someone is waiting, so calls go ahead of sync traffic.
-    pub(crate) urgent: bool,
-    pub(crate) tokens: Box<dyn TokenSource>,
+    /// The user's e-mail address, where it is known.
+    pub(crate) address: Option<String>,
+    /// Names the rate limit that the calls count against.
+    pub(crate) limit: String,
+    pub(crate) priority: Priority,
+    pub(crate) connection: ConnectedBy,
+    pub(crate) licence: Option<Licence>,
+    pub(crate) tokens: Arc<dyn TokenSource>,
     /// Kinds of call that even a new token was refused for. More refreshes would not help.
-    pub(super) hopeless: Mutex<Vec<&'static str>>,
+    pub(crate) hopeless: Mutex<Vec<&'static str>>,
 }
 
 impl Session {
     /// A session on one access token. It is up to the caller to refresh that in time.
     pub fn new(user_id: impl Into<String>, access: Access) -> Self {
-        Self::managed(user_id.into(), String::new(), Box::new(Arc::new(access)))
+        Self::with_tokens(user_id, Arc::new(Arc::new(access)))
     }
 
-    pub(crate) fn managed(user_id: String, account: String, tokens: Box<dyn TokenSource>) -> Self {
-        Self { user_id, account, urgent: false, tokens, hopeless: Mutex::default() }
+    /// A session that asks `tokens` for each call's token, and for a new one after a 401.
+    pub fn with_tokens(user_id: impl Into<String>, tokens: Arc<dyn TokenSource>) -> Self {
+        Self {
+            user_id: user_id.into(),
+            address: None,
+            limit: String::new(),
+            priority: Priority::Incremental,
+            connection: ConnectedBy::User,
+            licence: None,
+            tokens,
+            hopeless: Mutex::default(),
+        }
     }
 }

@@ -2,9 +2,10 @@
 
 use rusqlite::{Connection, Result};
 
-use crate::model::{HOUR, Stream, Timestamp};
+use super::users::owned_by;
+use crate::model::{HOUR, Stream, Subject, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
-use crate::support::text::shorten;
+use crate::support::text::{count, shorten};
 
 /// The longest error text that is stored.
 pub(super) const ERROR_LIMIT: usize = 500;
@@ -18,8 +19,12 @@ pub struct Failure {
     pub permanent: bool,
 }
 
+#[derive(Clone)]
 pub struct Recorded {
+    pub user: i64,
     pub source_id: String,
+    pub at: Option<Timestamp>,
+    pub first_failed_at: Timestamp,
     pub permanent: bool,
     /// The wait between tries is a quarter of the time that the item has been failing.
     pub retry_at: Timestamp,
@@ -57,21 +62,36 @@ pub fn clear_for_deleted_files(db: &Connection) -> Result<()> {
     execute(db, sql, []).map(drop)
 }
 
-pub fn recorded(db: &Connection, user: i64, stream: Stream) -> Result<Vec<Recorded>> {
-    let sql = "SELECT source_id, permanent, first_failed_at, last_failed_at FROM sync_failures
-               WHERE user_id = ? AND stream = ?";
-    rows(db, sql, (user, stream), |row| {
+pub fn recorded(db: &Connection, subject: Subject, stream: Stream) -> Result<Vec<Recorded>> {
+    let sql = format!(
+        "SELECT source_id, permanent, first_failed_at, last_failed_at, user_id, item_at
+         FROM sync_failures WHERE {} AND stream = ?2",
+        owned_by(subject)
+    );
+    rows(db, &sql, (subject, stream), |row| {
         let (first, last): (Timestamp, Timestamp) = (row.get(2)?, row.get(3)?);
-        let retry_at =
-            last.min(Timestamp::now()) + ((last - first) / 4).clamp(0, LONGEST_RETRY_WAIT);
-        Ok(Recorded { source_id: row.get(0)?, permanent: row.get(1)?, retry_at })
+        Ok(Recorded {
+            user: row.get(4)?,
+            source_id: row.get(0)?,
+            at: row.get(5)?,
+            first_failed_at: first,
+            permanent: row.get(1)?,
+            retry_at: last.min(Timestamp::now())
+                + ((last - first) / 4).clamp(0, LONGEST_RETRY_WAIT),
+        })
     })
 }
 
 /// One line on a stream's open failures, if it has any.
-pub fn summary(db: &Connection, user: i64, stream: Stream) -> Result<Option<String>> {
-    let sql = "SELECT count(*), min(source_id || ': ' || error) FROM sync_failures
-               WHERE user_id = ? AND stream = ? AND NOT permanent";
-    let found: Option<(i64, Option<String>)> = row(db, sql, (user, stream), |row| row.try_into())?;
-    Ok(found.and_then(|(count, first)| Some(format!("{count} item(s) failed, such as {}", first?))))
+pub fn summary(db: &Connection, subject: Subject, stream: Stream) -> Result<Option<String>> {
+    let sql = format!(
+        "SELECT count(*), min(source_id || ': ' || error) FROM sync_failures
+         WHERE {} AND stream = ?2 AND NOT permanent",
+        owned_by(subject)
+    );
+    let found: Option<(i64, Option<String>)> =
+        row(db, &sql, (subject, stream), |row| row.try_into())?;
+    Ok(found.and_then(|(items, first)| {
+        Some(format!("{} failed, such as {}", count(items, "item"), first?))
+    }))
 }

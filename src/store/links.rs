@@ -65,14 +65,22 @@ pub fn files_with_good_links(
     rows(db, sql, (user, recording, now, sure), |row| row.get(0))
 }
 
-/// The active users, and their providers, who have a link to renew.
-pub fn users_with_due_links(db: &Connection, now: Timestamp) -> Result<Vec<(i64, String)>> {
-    let sql = "SELECT DISTINCT u.id, u.provider FROM recording_files f
+/// The provider no longer gives this file a link, though it has the file.
+pub fn withdraw_link(db: &Connection, file: i64, now: Timestamp) -> Result<bool> {
+    let sql = "UPDATE recording_files
+               SET download_url = NULL, link_expires_at = NULL, link_renew_at = NULL, updated_at = ?
+               WHERE id = ? AND link_renew_at IS NOT NULL";
+    Ok(execute(db, sql, (now, file))? > 0)
+}
+
+/// The active users who have a link to renew.
+pub fn users_with_due_links(db: &Connection, now: Timestamp) -> Result<Vec<i64>> {
+    let sql = "SELECT DISTINCT u.id FROM recording_files f
                CROSS JOIN recordings r ON r.id = f.recording_id
                CROSS JOIN users u ON u.id = r.user_id
                WHERE f.link_renew_at <= ?1 AND coalesce(f.link_retry_at <= ?1, 1)
                  AND f.status = 'ready' AND r.deleted_at IS NULL AND u.state = 'active'";
-    rows(db, sql, [now], |row| row.try_into())
+    rows(db, sql, [now], |row| row.get(0))
 }
 
 /// Puts off the renewal of one due link, or with `None` of all the user's. The wait is a

@@ -2,6 +2,7 @@
 //!
 //! The query functions take a connection; [`Store::read`] and [`Store::write`] run them.
 
+pub mod accounts;
 pub mod catalog;
 mod children;
 pub mod erasure;
@@ -17,6 +18,7 @@ pub mod matches;
 mod mirrored;
 mod occurrences;
 pub mod progress;
+mod readers;
 pub mod recording_files;
 pub mod recordings;
 mod rederive;

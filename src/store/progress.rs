@@ -1,116 +1,165 @@
 //! How far each stream has come, and the record of its runs.
 
-use rusqlite::{Connection, Result, Row};
+use rusqlite::{Connection, Result, Row, params};
 
 use super::failures::ERROR_LIMIT;
-use crate::model::{Outcome, Stream, Timestamp};
-use crate::support::sqlite::{execute, row};
+use crate::model::{Outcome, Stream, Subject, Timestamp};
+use crate::support::sqlite::{execute, row, rows};
 use crate::support::text::shorten;
 
 const RUNS_KEPT: i64 = 10;
-const SELECT: &str =
-    "SELECT c.attempted_at, c.outcome, c.retry_at, c.covered_from, c.covered_until, c.full_at,
-            c.resume, c.runs, c.user_id, c.stream, u.provider
-     FROM sync_state c JOIN users u ON u.id = c.user_id";
+const COLUMNS: &str = "attempted_at, outcome, error, retry_at, covered_from, covered_until,
+                       asked_from, full_at, full_attempted_at, full_error, resume, runs";
 
-/// A row of `sync_state`.
-#[derive(Clone, Default)]
+/// A row of `sync_state` or `sync_accounts`, whose comments explain the fields.
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Progress {
     pub attempted_at: Option<Timestamp>,
     pub outcome: Option<Outcome>,
+    pub error: Option<String>,
     pub retry_at: Option<Timestamp>,
     pub covered_from: Option<Timestamp>,
     pub covered_until: Option<Timestamp>,
+    pub asked_from: Option<Timestamp>,
     pub full_at: Option<Timestamp>,
+    pub full_attempted_at: Option<Timestamp>,
+    pub full_error: Option<String>,
     pub resume: Option<String>,
     pub runs: i64,
+    pub wakes: i64,
 }
 
-/// What a run that read its listing to the end has made sure of.
-#[derive(Clone, Copy)]
-pub struct Coverage {
-    pub from: Option<Timestamp>,
-    pub full_at: Option<Timestamp>,
+/// A subject's progress in each stream that is synced.
+#[derive(Clone, Debug, Default)]
+pub struct Streams {
+    pub profile: Progress,
+    pub scheduled: Progress,
+    pub recordings: Progress,
+    pub history: Progress,
 }
 
-pub struct Run {
+/// A row of `sync_runs`.
+pub struct RunRecord<'a> {
     pub started_at: Timestamp,
     pub outcome: Outcome,
     pub rows_changed: u64,
-    pub error: Option<String>,
-    pub retry_at: Option<Timestamp>,
-    pub coverage: Option<Coverage>,
+    pub error: Option<&'a str>,
+}
+
+/// The subject's table, and its key there.
+fn place(subject: Subject) -> (&'static str, &'static str) {
+    match subject {
+        Subject::User(_) => ("sync_state", "user_id"),
+        Subject::Account(_) => ("sync_accounts", "provider"),
+    }
 }
 
 fn progress(row: &Row) -> Result<Progress> {
     Ok(Progress {
         attempted_at: row.get(0)?,
         outcome: row.get(1)?,
-        retry_at: row.get(2)?,
-        covered_from: row.get(3)?,
-        covered_until: row.get(4)?,
-        full_at: row.get(5)?,
-        resume: row.get(6)?,
-        runs: row.get(7)?,
+        error: row.get(2)?,
+        retry_at: row.get(3)?,
+        covered_from: row.get(4)?,
+        covered_until: row.get(5)?,
+        asked_from: row.get(6)?,
+        full_at: row.get(7)?,
+        full_attempted_at: row.get(8)?,
+        full_error: row.get(9)?,
+        resume: row.get(10)?,
+        runs: row.get(11)?,
+        wakes: row.get(12)?,
     })
 }
 
-pub fn get(db: &Connection, user: i64, stream: Stream) -> Result<Progress> {
-    let sql = format!("{SELECT} WHERE c.user_id = ? AND c.stream = ?");
-    Ok(row(db, &sql, (user, stream), progress)?.unwrap_or_default())
+pub fn get(db: &Connection, subject: Subject, stream: Stream) -> Result<Progress> {
+    let (table, key) = place(subject);
+    let sql = format!("SELECT {COLUMNS}, wakes FROM {table} WHERE {key} = ? AND stream = ?");
+    Ok(row(db, &sql, (subject, stream), progress)?.unwrap_or_default())
 }
 
-/// Visits every stream of every active user, user by user, with the provider's name.
-pub fn for_each_active(
-    db: &Connection,
-    mut visit: impl FnMut(i64, &str, Stream, Progress),
-) -> Result<()> {
-    let mut statement =
-        db.prepare_cached(&format!("{SELECT} WHERE u.state = 'active' ORDER BY c.user_id"))?;
-    let mut rows = statement.query([])?;
-    while let Some(row) = rows.next()? {
-        visit(row.get(8)?, row.get_ref(10)?.as_str()?, row.get(9)?, progress(row)?);
-    }
-    Ok(())
-}
-
-pub fn set_resume(db: &Connection, user: i64, stream: Stream, resume: &str) -> Result<()> {
-    execute(
+pub fn streams(db: &Connection, subject: Subject) -> Result<Streams> {
+    let (table, key) = place(subject);
+    let mut all = Streams::default();
+    rows(
         db,
-        "UPDATE sync_state SET resume = ? WHERE user_id = ? AND stream = ?",
-        (resume, user, stream),
-    )
-    .map(drop)
+        &format!("SELECT {COLUMNS}, wakes, stream FROM {table} WHERE {key} = ?"),
+        [subject],
+        |row| {
+            match row.get(13)? {
+                Stream::Profile => all.profile = progress(row)?,
+                Stream::Scheduled => all.scheduled = progress(row)?,
+                Stream::Recordings => all.recordings = progress(row)?,
+                Stream::History => all.history = progress(row)?,
+                Stream::Archive => {}
+            }
+            Ok(())
+        },
+    )?;
+    Ok(all)
 }
 
-/// Records a run. The cursor moves, to the run's start, only if the run has coverage to show.
-pub fn finish(db: &Connection, user: i64, stream: Stream, run: &Run, now: Timestamp) -> Result<()> {
-    let error = run.error.as_deref().map(|error| shorten(error, ERROR_LIMIT));
-    let sql = "UPDATE sync_state
-               SET attempted_at = ?, outcome = ?, error = ?, retry_at = ?, runs = runs + 1
-               WHERE user_id = ? AND stream = ?";
-    execute(db, sql, (run.started_at, run.outcome, &error, run.retry_at, user, stream))?;
-    if let Some(coverage) = run.coverage {
-        let sql =
-            "UPDATE sync_state SET covered_from = ?, covered_until = ?, full_at = ?, resume = NULL
-                   WHERE user_id = ? AND stream = ?";
-        execute(db, sql, (coverage.from, run.started_at, coverage.full_at, user, stream))?;
-    }
+pub fn set(db: &Connection, subject: Subject, stream: Stream, to: &Progress) -> Result<()> {
+    let (table, key) = place(subject);
+    let short = |error: &Option<String>| error.as_deref().map(|error| shorten(error, ERROR_LIMIT));
+    let sql = format!(
+        "UPDATE {table} SET ({COLUMNS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+         WHERE {key} = ? AND stream = ?"
+    );
+    let values = params![
+        to.attempted_at,
+        to.outcome,
+        short(&to.error),
+        to.retry_at,
+        to.covered_from,
+        to.covered_until,
+        to.asked_from,
+        to.full_at,
+        to.full_attempted_at,
+        short(&to.full_error),
+        to.resume,
+        to.runs,
+        subject,
+        stream
+    ];
+    execute(db, &sql, values).map(drop)
+}
+
+pub fn set_resume(db: &Connection, subject: Subject, stream: Stream, resume: &str) -> Result<()> {
+    let (table, key) = place(subject);
+    let sql = format!("UPDATE {table} SET resume = ? WHERE {key} = ? AND stream = ?");
+    execute(db, &sql, (resume, subject, stream)).map(drop)
+}
+
+/// Makes all of a subject's streams due now, whatever they were waiting out.
+pub fn make_due(db: &Connection, subject: Subject) -> Result<()> {
+    let (table, key) = place(subject);
+    let sql = format!(
+        "UPDATE {table} SET attempted_at = NULL, full_attempted_at = NULL, retry_at = NULL,
+                            wakes = wakes + 1
+         WHERE {key} = ?"
+    );
+    execute(db, &sql, [subject]).map(drop)
+}
+
+pub fn record_run(
+    db: &Connection,
+    user: i64,
+    stream: Stream,
+    run: &RunRecord,
+    now: Timestamp,
+) -> Result<()> {
+    let error = run.error.map(|error| shorten(error, ERROR_LIMIT));
     let sql = "INSERT INTO sync_runs
                    (user_id, stream, started_at, finished_at, outcome, rows_changed, error)
                VALUES (?, ?, ?, ?, ?, ?, ?)";
     execute(
         db,
         sql,
-        (user, stream, run.started_at, now, run.outcome, run.rows_changed.cast_signed(), &error),
+        (user, stream, run.started_at, now, run.outcome, run.rows_changed.cast_signed(), error),
     )?;
     let sql = "DELETE FROM sync_runs WHERE id IN (
                    SELECT id FROM sync_runs WHERE user_id = ? AND stream = ?
                    ORDER BY id DESC LIMIT -1 OFFSET ?)";
     execute(db, sql, (user, stream, RUNS_KEPT)).map(drop)
-}
-
-/// Changes whenever another connection commits.
-pub fn data_version(db: &Connection) -> Result<i64> {
-    db.pragma_query_value(None, "data_version", |row| row.get(0))
 }

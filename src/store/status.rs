@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use rusqlite::{Connection, Result};
 use serde::Serialize;
 
-use crate::model::{Outcome, Stream, Timestamp, UserState};
+use crate::model::{DAY, Outcome, Stream, Timestamp, UserState};
 use crate::support::sqlite::rows;
 
 #[derive(Serialize)]
@@ -50,6 +50,9 @@ pub struct Trouble {
     pub outcome: Outcome,
     pub error: String,
     pub retry_at: Option<Timestamp>,
+    pub failed_at: Option<Timestamp>,
+    /// Only listing everything fails; what is new still arrives.
+    pub of_full_sync: bool,
 }
 
 pub fn user_counts(db: &Connection) -> Result<Vec<UserCount>> {
@@ -92,15 +95,19 @@ pub fn streams_visiting(
 /// Active users' failed and switched-off streams, then their failed items.
 pub fn troubles(db: &Connection) -> Result<Vec<Trouble>> {
     let sql = "SELECT * FROM (
-                   SELECT user_id, stream, outcome, coalesce(error, ''), retry_at FROM sync_state
-                   WHERE outcome IN ('failed', 'off')
+                   SELECT user_id, stream, outcome, coalesce(error, ''), retry_at, attempted_at, 0
+                   FROM sync_state WHERE outcome IN ('failed', 'off')
                    UNION ALL
-                   SELECT user_id, stream, 'partial', source_id || ': ' || error, NULL
+                   SELECT user_id, stream, 'failed', full_error, NULL, full_attempted_at, 1
+                   FROM sync_state WHERE full_error IS NOT NULL AND outcome IN ('ok', 'partial')
+                   UNION ALL
+                   SELECT user_id, stream, 'partial', source_id || ': ' || error, NULL, last_failed_at, 0
                    FROM sync_failures WHERE NOT permanent)
                WHERE (SELECT state FROM users WHERE id = user_id) = 'active'";
     rows(db, sql, [], |row| {
-        let (user_id, stream, outcome, error, retry_at) = row.try_into()?;
-        Ok(Trouble { user_id, stream, outcome, error, retry_at })
+        let (user_id, stream, outcome, error, retry_at, failed_at, of_full_sync) =
+            row.try_into()?;
+        Ok(Trouble { user_id, stream, outcome, error, retry_at, failed_at, of_full_sync })
     })
 }
 
@@ -120,8 +127,9 @@ pub struct Load {
     pub renewals: f64,
 }
 
-/// The load of a provider's active users: all together, or by account.
-pub fn loads(db: &Connection, provider: &str, per_account: bool) -> Result<Vec<Load>> {
+/// The load of a provider's active users who have their own grant, for each rate limit. Those
+/// who share a limit have the same value in the column `shared_by`.
+pub fn loads(db: &Connection, provider: &str, shared_by: &str) -> Result<Vec<Load>> {
     let sql = "SELECT count(*),
                    sum((SELECT count(*) FROM scheduled_meetings
                         WHERE user_id = u.id AND deleted_at IS NULL AND retired_at IS NULL)),
@@ -129,9 +137,42 @@ pub fn loads(db: &Connection, provider: &str, per_account: bool) -> Result<Vec<L
                                                      - strftime('%s', f.updated_at)))
                           FROM recordings r JOIN recording_files f ON f.recording_id = r.id
                           WHERE r.user_id = u.id))
-               FROM users u WHERE provider = ? AND state = 'active'
-               GROUP BY CASE WHEN ? THEN account_id END";
-    rows(db, sql, (provider, per_account), |row| {
+               FROM users u WHERE provider = ? AND state = 'active' AND connection = 'user'
+               GROUP BY CASE ? WHEN 'account_id' THEN account_id WHEN 'id' THEN id END";
+    rows(db, sql, (provider, shared_by), |row| {
         Ok(Load { users: row.get(0)?, meetings: row.get(1)?, renewals: row.get(2)? })
+    })
+}
+
+/// What an account's listings have to serve.
+pub struct AccountLoad {
+    pub members: f64,
+    pub deactivated: f64,
+    pub webinar_hosts: f64,
+    pub scheduled: f64,
+    pub meetings_a_day: f64,
+    pub recordings_a_day: f64,
+}
+
+/// The daily figures are means over the last four weeks.
+pub fn account_load(db: &Connection, provider: &str, now: Timestamp) -> Result<AccountLoad> {
+    let sql = "SELECT total(deactivated_at IS NULL), total(deactivated_at IS NOT NULL),
+                   total(EXISTS (SELECT 1 FROM scheduled_meetings WHERE user_id = u.id AND kind = 'webinar')),
+                   total((SELECT count(*) FROM scheduled_meetings
+                          WHERE user_id = u.id AND deleted_at IS NULL AND retired_at IS NULL)),
+                   total((SELECT count(*) FROM meeting_history WHERE user_id = u.id AND started_at > ?2)) / 28,
+                   total((SELECT count(*) FROM recordings WHERE user_id = u.id AND recorded_at > ?2)) / 28
+               FROM users u WHERE provider = ?1 AND state = 'active' AND connection = 'account'";
+    db.query_row(sql, (provider, now - 28 * DAY), |row| {
+        let (members, deactivated, webinar_hosts, scheduled, meetings_a_day, recordings_a_day) =
+            row.try_into()?;
+        Ok(AccountLoad {
+            members,
+            deactivated,
+            webinar_hosts,
+            scheduled,
+            meetings_a_day,
+            recordings_a_day,
+        })
     })
 }

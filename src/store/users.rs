@@ -2,8 +2,9 @@
 
 use rusqlite::{Connection, Result, Row};
 
+use super::progress::make_due;
 use super::upsert::{Column, upsert};
-use crate::model::{Profile, Stream, Timestamp, User, UserState};
+use crate::model::{ConnectedBy, Profile, Stream, Subject, Timestamp, User, UserState};
 use crate::support::sqlite::{execute, row, rows};
 
 const SELECT: &str = "SELECT id, provider, source_id, email, name, timezone, state, account_id,
@@ -31,6 +32,22 @@ pub fn all(db: &Connection) -> Result<Vec<User>> {
     rows(db, &format!("{SELECT} ORDER BY id"), [], user)
 }
 
+/// Visits everyone without holding them all.
+pub fn for_each(db: &Connection, mut visit: impl FnMut(User) -> Result<()>) -> Result<()> {
+    rows(db, &format!("{SELECT} ORDER BY id"), [], |row| visit(user(row)?)).map(drop)
+}
+
+/// A test on `user_id` for a subject's rows. The subject is its parameter `?1`.
+pub(super) fn owned_by(subject: Subject) -> &'static str {
+    match subject {
+        Subject::User(_) => "user_id = ?1",
+        Subject::Account(_) => {
+            "user_id IN (SELECT id FROM users
+                         WHERE provider = ?1 AND state = 'active' AND connection = 'account')"
+        }
+    }
+}
+
 pub fn get(db: &Connection, id: i64) -> Result<Option<User>> {
     row(db, &format!("{SELECT} WHERE id = ?"), [id], user)
 }
@@ -46,7 +63,7 @@ pub fn matching(db: &Connection, name: &str) -> Result<Vec<User>> {
     rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)
 }
 
-/// Adds a user, or takes one back, after a new grant. One who was paused stays paused.
+/// Adds a user, or takes one back, and makes their streams due. One who was paused stays paused.
 pub fn enrol(db: &Connection, provider: &str, source_id: &str, now: Timestamp) -> Result<i64> {
     let id = match by_source(db, provider, source_id)? {
         Some(user) => user.id,
@@ -55,15 +72,40 @@ pub fn enrol(db: &Connection, provider: &str, source_id: &str, now: Timestamp) -
         }
     };
     for stream in Stream::SYNCED {
-        execute(
-            db,
-            "INSERT OR IGNORE INTO sync_state (user_id, stream) VALUES (?, ?)",
-            (id, stream),
-        )?;
+        let sql = "INSERT OR IGNORE INTO sync_state (user_id, stream) VALUES (?, ?)";
+        execute(db, sql, (id, stream))?;
     }
     change_state(db, id, &[UserState::NeedsConsent, UserState::Removed], UserState::Active, now)?;
-    make_due(db, id)?;
+    make_due(db, Subject::User(id))?;
     Ok(id)
+}
+
+/// Says whether that is a change, after which all of the user's streams are due.
+pub fn connect(db: &Connection, id: i64, by: ConnectedBy, now: Timestamp) -> Result<bool> {
+    let sql =
+        "UPDATE users SET connection = ?1, updated_at = ?2 WHERE id = ?3 AND connection != ?1";
+    let changed = execute(db, sql, (by, now, id))? > 0;
+    if changed {
+        // What the other credentials left unfinished, or were refused, no longer holds.
+        let sql =
+            "UPDATE sync_state SET resume = NULL, full_error = NULL, outcome = NULL, error = NULL
+                   WHERE user_id = ?";
+        execute(db, sql, [id])?;
+        make_due(db, Subject::User(id))?;
+    }
+    Ok(changed)
+}
+
+/// Says whether that is a change.
+pub fn set_deactivated(
+    db: &Connection,
+    id: i64,
+    deactivated: bool,
+    now: Timestamp,
+) -> Result<bool> {
+    let sql = "UPDATE users SET deactivated_at = ?1, updated_at = ?2
+               WHERE id = ?3 AND (deactivated_at IS NULL) != (?1 IS NULL)";
+    Ok(execute(db, sql, (deactivated.then_some(now), now, id))? > 0)
 }
 
 pub fn save_profile(
@@ -75,16 +117,19 @@ pub fn save_profile(
     let mut values: Vec<Column> = vec![
         ("email", &profile.email),
         ("name", &profile.name),
-        ("timezone", &profile.timezone),
-        ("created_at", &profile.created_at),
         ("licence", &profile.licence),
         ("department", &profile.department),
         ("raw", &profile.raw),
     ];
-    // These may come from calls of their own; one that was refused erases nothing.
-    for (name, value) in
-        [("account_id", &profile.account_id), ("room_number", &profile.room_number)]
-    {
+    // Not every reply has these, and one that lacks them erases nothing.
+    if profile.created_at.is_some() {
+        values.push(("created_at", &profile.created_at));
+    }
+    for (name, value) in [
+        ("timezone", &profile.timezone),
+        ("account_id", &profile.account_id),
+        ("room_number", &profile.room_number),
+    ] {
         if value.is_some() {
             values.push((name, value));
         }
@@ -111,7 +156,7 @@ pub fn change_state(
     if applies {
         execute(db, "UPDATE users SET state = ?, updated_at = ? WHERE id = ?", (to, now, id))?;
         if to == UserState::Active {
-            make_due(db, id)?;
+            make_due(db, Subject::User(id))?;
         }
     }
     Ok(applies)
@@ -128,14 +173,4 @@ pub fn purge(db: &Connection, id: i64) -> Result<()> {
     db.pragma_update(None, "foreign_keys", true)?;
     let deleted = execute(db, "DELETE FROM users WHERE id = ?", [id]);
     db.pragma_update(None, "foreign_keys", false).and(deleted).map(drop)
-}
-
-/// Makes all of a user's streams due now, whatever they were waiting out.
-pub fn make_due(db: &Connection, id: i64) -> Result<()> {
-    execute(
-        db,
-        "UPDATE sync_state SET attempted_at = NULL, retry_at = NULL WHERE user_id = ?",
-        [id],
-    )
-    .map(drop)
 }

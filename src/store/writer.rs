@@ -1,15 +1,17 @@
-//! The thread that owns the connection. Writes that queue up share one commit, but each
+//! The one thread that writes. Writes that queue up share one commit, but each
 //! succeeds or fails whole and alone.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
 use rusqlite::Connection;
 use tokio::sync::{mpsc, oneshot};
 
-use super::FORMAT;
+use super::format::FORMAT;
+use super::readers::Readers;
 use crate::config::Storage;
-use crate::support::sqlite;
+use crate::support::{sqlite, suspend};
 
 /// Bounds the queue, and how long one transaction keeps other processes waiting.
 const QUEUE: usize = 32;
@@ -44,7 +46,10 @@ impl<T: Send, F: FnOnce(&Connection) -> rusqlite::Result<T> + Send> Write for Pe
 }
 
 #[derive(Clone)]
-pub struct Store(mpsc::Sender<Request>);
+pub struct Store {
+    writer: mpsc::Sender<Request>,
+    readers: Arc<Readers>,
+}
 
 impl Store {
     pub fn open(storage: &Storage) -> Result<Self> {
@@ -64,11 +69,19 @@ impl Store {
         )?;
         let (sender, receiver) = mpsc::channel(QUEUE);
         std::thread::Builder::new().name("store".into()).spawn(move || serve(&db, receiver))?;
-        Ok(Self(sender))
+        Ok(Self { writer: sender, readers: Readers::new(storage) })
     }
 
-    /// Runs `work` outside any transaction.
+    /// Runs `work` on one snapshot, with a connection that cannot write.
     pub async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers.clone().run(work).await
+    }
+
+    /// Runs `work` on the writer's connection, outside any transaction.
+    pub async fn maintain<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
@@ -94,13 +107,18 @@ impl Store {
 
     /// Moves the write-ahead log into the main file and empties it, unless a reader needs it.
     pub async fn shrink_log(&self) -> Result<bool> {
-        self.read(|db| sqlite::truncate_wal(db, Duration::ZERO)).await
+        self.maintain(|db| sqlite::truncate_wal(db, Duration::ZERO)).await
+    }
+
+    /// Changes whenever another process commits.
+    pub async fn data_version(&self) -> Result<i64> {
+        self.maintain(|db| db.pragma_query_value(None, "data_version", |row| row.get(0))).await
     }
 
     /// Rewrites the file so that no trace of deleted rows is left. Says whether the log could
     /// be emptied too, which a reader in a long transaction prevents.
     pub async fn scrub(&self) -> Result<bool> {
-        self.read(|db| {
+        self.maintain(|db| {
             let rewritten = db.execute_batch("PRAGMA temp_store = FILE; VACUUM;");
             db.execute_batch("PRAGMA temp_store = MEMORY;").and(rewritten)?;
             sqlite::truncate_wal(db, Duration::from_secs(5))
@@ -110,7 +128,7 @@ impl Store {
 
     async fn submit<T>(&self, request: Request, answer: oneshot::Receiver<Result<T>>) -> Result<T> {
         // If this fails, so does the answer.
-        let _ = self.0.send(request).await;
+        let _ = self.writer.send(request).await;
         answer.await.context("the database thread has stopped")?
     }
 }
@@ -121,14 +139,15 @@ fn serve(db: &Connection, mut receiver: mpsc::Receiver<Request>) {
         let mut writes = Vec::new();
         for request in requests.drain(..) {
             match request {
-                Request::Plain(run) => run(db),
+                Request::Plain(run) => suspend::deferring(|| run(db)),
                 Request::Write(write) => writes.push((write, None)),
             }
         }
         if writes.is_empty() {
             continue;
         }
-        let failure = commit(db, &mut writes).err().map(|error| explain(&error));
+        let failure =
+            suspend::deferring(|| commit(db, &mut writes)).err().map(|error| explain(&error));
         if failure.is_some() {
             // SQLite may have rolled back already. Emptying the log frees room on a full disk.
             let _ = db.execute_batch("ROLLBACK");

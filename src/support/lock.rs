@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use super::files;
 
-const POLL: Duration = Duration::from_millis(20);
+/// How often a waiter tries again.
+pub const POLL: Duration = Duration::from_millis(20);
 
 /// Held until dropped. Its file exists only meanwhile, so lock files do not pile up.
 pub struct Lock {

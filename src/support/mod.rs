@@ -4,6 +4,7 @@ pub mod files;
 pub mod journal;
 pub mod lock;
 pub mod sqlite;
+pub mod suspend;
 pub mod text;
 pub mod throttle;
 

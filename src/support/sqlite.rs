@@ -45,18 +45,34 @@ impl Format {
         self.open_and_migrate(path).with_context(|| format!("cannot open {}", path.display()))
     }
 
-    /// Opens an existing file of the current version without changing it.
+    /// Opens an existing file without changing it. One in an older format is read through an
+    /// upgraded temporary copy.
     pub fn open_read_only(&self, path: &Path) -> Result<Connection> {
-        let name = path.display();
-        let Some(db) = self.peek(path)? else {
-            bail!(
-                "{name} does not exist yet; `meetsync run` or `meetsync users import` creates it"
-            );
-        };
-        if self.version(&db)? < self.migrations.len() {
-            bail!("{name} is in an older format; `meetsync run` or `meetsync sync` upgrades it");
+        let db = self.open_as_it_is(path)?;
+        if self.version(&db)? == self.migrations.len() {
+            return Ok(db);
         }
-        Ok(db)
+        let upgrade = || {
+            let mut copy = Connection::open("")?;
+            copy_whole(&db, &mut copy)?;
+            self.migrate(&mut copy)?;
+            copy.pragma_update(None, "query_only", true)?;
+            anyhow::Ok(copy)
+        };
+        upgrade().with_context(|| {
+            let name = path.display();
+            format!("{name} is in an older format; `meetsync run` or `meetsync sync` upgrades it")
+        })
+    }
+
+    /// Opens an existing file to read, in whichever format it has.
+    pub fn open_as_it_is(&self, path: &Path) -> Result<Connection> {
+        self.peek(path)?.with_context(|| {
+            let name = path.display();
+            format!(
+                "{name} does not exist yet; `meetsync run` or `meetsync users import` creates it"
+            )
+        })
     }
 
     /// Refuses a file that this version must not touch, and opens any other to read.
@@ -81,9 +97,7 @@ impl Format {
         files::remove_if_present(&draft)?;
         files::create_new(&draft, self.mode)?;
         let mut copy = Connection::open(&draft)?;
-        if Backup::new(db, &mut copy)?.step(-1)? != StepResult::Done {
-            bail!("the database is locked; try again");
-        }
+        copy_whole(db, &mut copy)?;
         copy.pragma_update(None, "journal_mode", "DELETE")?;
         drop(copy);
         Ok(files::rename_durably(&draft, target)?)
@@ -103,15 +117,19 @@ impl Format {
         db.pragma_update(None, "journal_mode", "WAL")?;
         db.execute_batch("PRAGMA journal_size_limit = 0; PRAGMA foreign_keys = ON;")?;
         if version < self.migrations.len() {
-            let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            for migration in &self.migrations[self.version(&tx)?..] {
-                migration.apply(&tx)?;
-            }
-            tx.pragma_update(None, "application_id", self.application_id)?;
-            tx.pragma_update(None, "user_version", self.migrations.len() as i64)?;
-            tx.commit()?;
+            self.migrate(&mut db)?;
         }
         Ok(db)
+    }
+
+    fn migrate(&self, db: &mut Connection) -> Result<()> {
+        let tx = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
+        for migration in &self.migrations[self.version(&tx)?..] {
+            migration.apply(&tx)?;
+        }
+        tx.pragma_update(None, "application_id", self.application_id)?;
+        tx.pragma_update(None, "user_version", self.migrations.len() as i64)?;
+        Ok(tx.commit()?)
     }
 
     fn version(&self, db: &Connection) -> Result<usize> {
@@ -133,6 +151,13 @@ impl Format {
         }
         Ok(version as usize)
     }
+}
+
+fn copy_whole(from: &Connection, to: &mut Connection) -> Result<()> {
+    if Backup::new(from, to)?.step(-1)? != StepResult::Done {
+        bail!("the database is locked; try again");
+    }
+    Ok(())
 }
 
 fn fix_for_reader(path: &Path, error: &anyhow::Error) -> &'static str {

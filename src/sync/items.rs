@@ -1,20 +1,22 @@
 //! Turns listings into stored items: asks for what a listing lacks, and keeps one bad item
 //! from costing the others.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 use anyhow::Result;
 use async_trait::async_trait;
-use futures_util::{StreamExt, stream};
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use rusqlite::Connection;
 
-use super::job::Run;
-use super::plan::Mode;
-use crate::model::{DAY, Timestamp};
-use crate::provider::{self, Content, Error, ErrorKind, Listed};
+use super::decide::{self, Case, Habits, Need, Verdict, Why};
+use super::run::Run;
+use crate::model::{Kind, Timestamp};
+use crate::provider::{self, Ask, Entry, ErrorKind, Fetched, Listed, Unaskable};
 use crate::store::failures::{self, Failure, Recorded};
-use crate::store::{Mirrored, progress};
+use crate::store::lookups::{self, Stored};
+use crate::store::{Known, Mirrored, progress, users};
 
 /// Fetched items are committed this many at a time, which is the most that a kill wastes.
 const ITEMS_PER_COMMIT: usize = 16;
@@ -23,63 +25,66 @@ const ITEMS_PER_COMMIT: usize = 16;
 const RECHECKS: usize = 2;
 
 #[async_trait]
-pub trait Item: Mirrored {
-    /// A refusal for one item is a refusal for all, so it turns the stream off.
-    const ALL_OR_NONE: bool = true;
+pub trait Item: Mirrored + Clone {
+    const CAN_BE_DELETED: bool;
+    /// A refusal of one item by plan or scope is a refusal of all, so it turns the stream off.
+    const ALL_OR_NONE: bool;
 
-    /// The item, and what is wrong with it if it could be had only in part.
-    /// `is_new` says that it is certainly not stored.
+    /// `owner` is who has it stored, unless it is certainly new.
     async fn fetch(
         run: &Run<'_>,
-        source_id: &str,
-        is_new: bool,
-    ) -> provider::Result<(Self, Option<Error>)>;
+        ask: Ask<Self>,
+        owner: Option<i64>,
+    ) -> provider::Result<Fetched<Self>>;
+
+    fn source_id(&self) -> &str;
+
+    /// When it took place, if `sync.since` applies to it.
+    fn at(&self) -> Option<Timestamp>;
+
+    /// Whether the provider is still working on it.
+    fn is_unfinished(&self) -> bool;
+
+    /// The provider's id for its host.
+    fn host_id(&mut self) -> &mut Option<String>;
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Why {
-    Listed,
-    Guessed,
-    Unlisted,
-}
-
-struct Wanted {
+struct Wanted<T> {
+    owner: i64,
     source_id: String,
+    kind: Kind,
     at: Option<Timestamp>,
+    part: Option<Box<T>>,
     digest: Option<String>,
     why: Why,
     is_new: bool,
+    is_recheck: bool,
+    failing_since: Option<Timestamp>,
 }
 
-type Fetched<T> = (Wanted, provider::Result<(T, Option<Error>)>);
+type Attempt<T> = (Wanted<T>, provider::Result<Fetched<T>>);
 
 /// One run's account of a stream's items.
-pub struct Items<'a> {
+pub struct Items<'a, T> {
     run: &'a Run<'a>,
-    /// Fetch even what seems unchanged.
-    refetch: bool,
-    recent_since: Option<Timestamp>,
+    habits: Habits,
     failed_before: HashMap<String, Recorded>,
     /// Hashes of ids, to keep a long backfill small.
     hasher: RandomState,
     listed: HashSet<u64>,
     handled: HashSet<u64>,
-    recent: Vec<Wanted>,
-    /// Failures that only a complete listing can settle: no such item, or no id to ask for.
+    recent: Vec<Wanted<T>>,
+    /// Failures that only a listing of their time can settle: no such item, or no id to ask for.
     doubts: Vec<String>,
 }
 
-impl<'a> Items<'a> {
-    pub async fn new<T: Item>(
-        run: &'a Run<'a>,
-        refetch: bool,
-        recent_since: Option<Timestamp>,
-    ) -> Result<Self> {
-        let failed = run.read(|db, user| failures::recorded(db, user, T::STREAM)).await?;
+impl<'a, T: Item> Items<'a, T> {
+    pub async fn new(run: &'a Run<'a>, habits: Habits) -> Result<Self> {
+        let subject = run.subject;
+        let failed = run.read(move |db| failures::recorded(db, subject, T::STREAM)).await?;
         Ok(Self {
             run,
-            refetch,
-            recent_since,
+            habits,
             failed_before: failed
                 .into_iter()
                 .map(|failure| (failure.source_id.clone(), failure))
@@ -92,185 +97,229 @@ impl<'a> Items<'a> {
         })
     }
 
-    /// Stores a page of a listing. `resume` is committed with the last of its items.
-    pub async fn take<T: Item>(
+    /// Stores a page of a listing, each entry with its owner. `resume` is committed with the
+    /// last of its items.
+    pub async fn take(
         &mut self,
-        page: Vec<Listed<T>>,
+        page: Vec<(i64, Listed<T>)>,
         resume: Option<String>,
     ) -> Result<()> {
-        let (mut whole, mut partial, mut parts) = (Vec::new(), Vec::new(), Vec::new());
-        for Listed { source_id, at, content } in page {
-            let hash = self.hasher.hash_one(&source_id);
-            let waiting =
-                self.failed_before.get(&source_id).is_some_and(|failure| self.is_waiting(failure))
-                    && !matches!(content, Content::Whole(_));
-            if !self.listed.insert(hash) || waiting {
+        let (mut settled, mut partial) = (Vec::new(), Vec::new());
+        for (owner, Listed { source_id, at, kind, guessed, entry, .. }) in page {
+            if !self.listed.insert(self.hasher.hash_one(&source_id)) {
                 continue;
             }
-            let wanted = Wanted { source_id, at, digest: None, why: Why::Listed, is_new: false };
-            match content {
-                Content::Whole(item) => whole.push((wanted, Ok((*item, None)))),
-                Content::Bad(error) => whole.push((wanted, Err(error))),
-                Content::Summary(digest) => partial.push(Wanted { digest: Some(digest), ..wanted }),
-                Content::Part(item, digest) => {
-                    parts.push((wanted.source_id.clone(), item));
-                    partial.push(Wanted { digest: Some(digest), ..wanted });
+            let why = if guessed { Why::Guessed } else { Why::Listed };
+            let is_left_alone = self.is_left_alone(&source_id);
+            let wanted = Wanted { at, kind, ..self.wanted(owner, source_id, why) };
+            match entry {
+                Ok(Entry::Whole(item)) => settled.push((wanted, Ok(Fetched::from(*item)))),
+                Ok(Entry::Partial { part, digest }) => {
+                    partial.push(Wanted { part, digest, ..wanted })
                 }
-                Content::Reference => partial.push(wanted),
-                Content::Guess => partial.push(Wanted { why: Why::Guessed, ..wanted }),
+                Err(_) if is_left_alone => {}
+                Err(error) => settled.push((wanted, Err(error))),
             }
         }
-        self.store_new_parts(parts).await?;
-        let changed = self.changed::<T>(partial).await?;
-        whole.extend(self.fetch::<T>(changed).await?);
-        self.commit(whole, resume).await
+        let mut to_fetch = Vec::new();
+        for (wanted, known) in self.look_up(partial).await? {
+            let failure = self.failed_before.get(&wanted.source_id);
+            match decide::need(
+                wanted.digest.as_deref(),
+                wanted.at,
+                known.as_ref(),
+                failure,
+                &self.habits,
+            ) {
+                Need::Nothing => {}
+                Need::Fetch => to_fetch.push(Wanted { is_new: known.is_none(), ..wanted }),
+                Need::Recheck => self.recent.push(Wanted { is_recheck: true, ..wanted }),
+            }
+        }
+        self.fetch_and_commit(to_fetch, settled, resume).await
     }
 
     /// Asks for what the listing left open: items that failed before, some recent ones, and
-    /// `expected`, which are stored items that must be confirmed if they were not listed.
-    pub async fn follow_up<T: Item>(&mut self, mut expected: Vec<String>) -> Result<()> {
-        expected.retain(|id| !self.failed_before.contains_key(id));
-        expected.extend(
-            self.failed_before
-                .values()
-                .filter(|failure| !failure.permanent && !self.is_waiting(failure))
-                .map(|failure| failure.source_id.clone()),
-        );
+    /// those of `stored` that are unfinished or were not listed.
+    pub async fn follow_up(&mut self, stored: Vec<Stored>) -> Result<()> {
+        let stored = stored.into_iter().filter(|item| {
+            (item.unfinished || !self.was_listed(&item.source_id))
+                && !self.failed_before.contains_key(&item.source_id)
+        });
+        let failed = self
+            .failed_before
+            .values()
+            .filter(|failure| !failure.permanent && !self.habits.leaves_alone(failure));
+        let mut open: Vec<_> = stored.map(|item| (item.user, item.source_id)).collect();
+        open.extend(failed.map(|failure| (failure.user, failure.source_id.clone())));
+        open.retain(|(_, id)| !self.handled.contains(&self.hasher.hash_one(id)));
+
         let mut wanted = Vec::new();
+        for (owner, id) in open {
+            let why = if self.was_listed(&id) { Why::Listed } else { Why::Unlisted };
+            match Unaskable::of(&id) {
+                None => wanted.push(self.wanted(owner, id, why)),
+                Some(Unaskable::Nameless) => self.doubts.push(id),
+                Some(Unaskable::Instances(_)) => {}
+            }
+        }
+        let with_kind = |(wanted, known): (Wanted<T>, Option<Known>)| Wanted {
+            kind: known.map_or(Kind::Meeting, |known| known.kind),
+            ..wanted
+        };
+        let mut wanted: Vec<_> = self.look_up(wanted).await?.into_iter().map(with_kind).collect();
         if !self.recent.is_empty() {
             let turn = self.run.before.runs.unsigned_abs() as usize * RECHECKS % self.recent.len();
             self.recent.sort_by_key(|item| item.at);
             self.recent.rotate_left(turn);
             wanted.extend(self.recent.drain(..).take(RECHECKS));
         }
-        for source_id in expected {
-            let hash = self.hasher.hash_one(&source_id);
-            if self.handled.contains(&hash) {
-                continue;
-            }
-            if Listed::is_nameless(&source_id) {
-                self.doubts.push(source_id);
-            } else {
-                let why = if self.listed.contains(&hash) { Why::Listed } else { Why::Unlisted };
-                wanted.push(Wanted { source_id, at: None, digest: None, why, is_new: false });
-            }
-        }
-        let rest = self.fetch::<T>(wanted).await?;
-        self.commit(rest, None).await
+        self.fetch_and_commit(wanted, Vec::new(), None).await
     }
 
     pub fn was_listed(&self, source_id: &str) -> bool {
         self.listed.contains(&self.hasher.hash_one(source_id))
     }
 
-    pub fn has_doubts(&self) -> bool {
-        !self.doubts.is_empty()
+    pub fn is_left_alone(&self, source_id: &str) -> bool {
+        self.failed_before.get(source_id).is_some_and(|failure| self.habits.leaves_alone(failure))
     }
 
-    /// After a complete listing: a doubtful failure that it did not hold is no failure now.
-    pub async fn settle_doubts<T: Item>(mut self) -> Result<()> {
-        let mut settled = std::mem::take(&mut self.doubts);
-        settled.retain(|id| !self.was_listed(id));
+    pub fn failed_before(&self) -> impl Iterator<Item = &Recorded> {
+        self.failed_before.values()
+    }
+
+    /// When each doubtful item took place.
+    pub fn doubtful_times(&self) -> Vec<Option<Timestamp>> {
+        self.doubts
+            .iter()
+            .map(|id| self.failed_before.get(id).and_then(|failure| failure.at))
+            .collect()
+    }
+
+    /// For when the doubtful items' times have been listed. Those failures, and `also`, are no
+    /// failures now unless a listing held them again.
+    pub async fn settle(&mut self, also: Vec<String>) -> Result<()> {
+        let open = std::mem::take(&mut self.doubts)
+            .into_iter()
+            .chain(also)
+            .filter(|id| !self.was_listed(id));
+        let settled: Vec<_> =
+            open.filter_map(|id| Some((self.failed_before.get(&id)?.user, id))).collect();
         if settled.is_empty() {
             return Ok(());
         }
-        let clear = move |db: &Connection, user, _| {
-            settled.iter().try_for_each(|id| failures::clear(db, user, T::STREAM, id))?;
+        let clear = move |db: &Connection, _| {
+            settled.iter().try_for_each(|(user, id)| failures::clear(db, *user, T::STREAM, id))?;
             Ok((0, ()))
         };
         self.run.write(clear).await
     }
 
-    /// Whether a failed item is to be left alone this time.
-    fn is_waiting(&self, failure: &Recorded) -> bool {
-        let backing_off =
-            self.run.mode == Mode::Scheduled && failure.retry_at > self.run.started_at;
-        (failure.permanent || backing_off) && !self.run.is_full()
+    fn wanted(&self, owner: i64, source_id: String, why: Why) -> Wanted<T> {
+        let failure = self.failed_before.get(&source_id);
+        Wanted {
+            owner,
+            kind: Kind::Meeting,
+            at: failure.and_then(|failure| failure.at),
+            failing_since: failure.map(|failure| failure.first_failed_at),
+            source_id,
+            part: None,
+            digest: None,
+            why,
+            is_new: false,
+            is_recheck: false,
+        }
     }
 
-    async fn store_new_parts<T: Item>(&self, parts: Vec<(String, Box<T>)>) -> Result<()> {
-        for (id, part) in parts {
-            let save = move |db: &Connection, user, now| {
-                let saved = T::known(db, user, &id)?.is_none() && part.save(db, user, None, now)?;
-                Ok((saved.into(), ()))
-            };
-            self.run.write(save).await?;
+    async fn look_up(&self, wanted: Vec<Wanted<T>>) -> Result<Vec<(Wanted<T>, Option<Known>)>> {
+        if wanted.is_empty() {
+            return Ok(Vec::new());
         }
-        Ok(())
-    }
-
-    /// Of the entries that are not whole, those that are new or differ from the stored copy.
-    async fn changed<T: Item>(&mut self, entries: Vec<Wanted>) -> Result<Vec<Wanted>> {
-        if self.refetch || entries.is_empty() {
-            return Ok(entries);
-        }
-        let look_up = move |db: &Connection, user| {
-            entries
-                .into_iter()
-                .map(|entry| Ok((T::known(db, user, &entry.source_id)?, entry)))
-                .collect()
+        let one = |db: &Connection, wanted: Wanted<T>| {
+            let known = T::known(db, wanted.owner, &wanted.source_id)?;
+            Ok((wanted, known))
         };
-        let entries: Vec<_> = self.run.read(look_up).await?;
-        let mut changed = Vec::new();
-        for (known, entry) in entries {
-            match known {
-                Some(_) if entry.digest.is_none() && entry.at >= self.recent_since => {
-                    self.recent.push(entry)
-                }
-                Some(known) if entry.digest.is_none() || entry.digest == known.digest => {}
-                known => changed.push(Wanted { is_new: known.is_none(), ..entry }),
-            }
-        }
-        Ok(changed)
+        self.run.read(move |db| wanted.into_iter().map(|wanted| one(db, wanted)).collect()).await
     }
 
-    /// Commits as it goes, and returns the last few for the caller to commit.
-    async fn fetch<T: Item>(&mut self, wanted: Vec<Wanted>) -> Result<Vec<Fetched<T>>> {
-        let run = self.run;
-        let fetch = |wanted: Wanted| async move {
-            let result = T::fetch(run, &wanted.source_id, wanted.is_new).await;
+    /// Commits as it goes. `batch` needs no fetching, and `resume` goes with the last commit.
+    async fn fetch_and_commit(
+        &mut self,
+        wanted: Vec<Wanted<T>>,
+        mut batch: Vec<Attempt<T>>,
+        resume: Option<String>,
+    ) -> Result<()> {
+        let (run, width) = (self.run, self.run.width());
+        let fetch = |wanted: Wanted<T>| async move {
+            let ask = Ask {
+                id: wanted.source_id.clone(),
+                kind: wanted.kind,
+                part: wanted.part.clone(),
+                seen: wanted.why != Why::Guessed,
+                is_recheck: wanted.is_recheck,
+            };
+            let result = T::fetch(run, ask, (!wanted.is_new).then_some(wanted.owner)).await;
             (wanted, result)
         };
-        let (mut waiting, mut open) = (wanted.into_iter(), stream::FuturesUnordered::new());
-        let mut batch = Vec::new();
+        let (mut waiting, mut open) = (wanted.into_iter(), FuturesUnordered::new());
         loop {
-            let room = run.engine.width.get().saturating_sub(open.len());
-            open.extend(waiting.by_ref().take(room).map(fetch));
+            open.extend(waiting.by_ref().take(width.get().saturating_sub(open.len())).map(fetch));
             match open.next().await {
                 Some((_, Err(error)))
-                    if stops_the_run(&error)
-                        || (T::ALL_OR_NONE && error.is(ErrorKind::NotCovered)) =>
+                    if error.stops_the_run() || self.turns_the_stream_off(&error) =>
                 {
+                    drop(open);
                     self.commit(batch, None).await?;
                     return Err(error.into());
                 }
-                Some(fetched) => batch.push(fetched),
-                None => return Ok(batch),
+                Some(attempt) => batch.push(attempt),
+                None => return self.commit(batch, resume).await,
             }
             if batch.len() >= ITEMS_PER_COMMIT {
-                self.commit(std::mem::take(&mut batch), None).await?;
+                // The requests go on meanwhile: one that was left waiting would hold its turn.
+                let commit = self.commit(std::mem::take(&mut batch), None);
+                tokio::pin!(commit);
+                loop {
+                    tokio::select! {
+                        committed = &mut commit => break committed?,
+                        Some(attempt) = open.next() => {
+                            if let (_, Err(error)) = &attempt && error.stops_the_run() {
+                                return commit.await.and(Err(error.clone().into()));
+                            }
+                            batch.push(attempt);
+                        }
+                    }
+                }
             }
         }
     }
 
-    async fn commit<T: Item>(
-        &mut self,
-        batch: Vec<Fetched<T>>,
-        resume: Option<String>,
-    ) -> Result<()> {
+    /// An account's listing is worth having even where its items cannot be completed.
+    fn turns_the_stream_off(&self, error: &provider::Error) -> bool {
+        T::ALL_OR_NONE && self.run.user.is_some() && error.is(ErrorKind::NotCovered)
+    }
+
+    async fn commit(&mut self, batch: Vec<Attempt<T>>, resume: Option<String>) -> Result<()> {
         if batch.is_empty() && resume.is_none() {
             return Ok(());
         }
         self.handled
             .extend(batch.iter().map(|(wanted, _)| self.hasher.hash_one(&wanted.source_id)));
-        let write = move |db: &Connection, user, now| {
+        let (subject, kept_for) = (self.run.subject, self.run.provider.facts().keeps_past_meetings);
+        let write = move |db: &Connection, now| {
             let (mut changed, mut doubts) = (0, Vec::new());
-            for fetched in &batch {
-                changed += u64::from(apply(db, user, fetched, now, &mut doubts)?);
+            for owner in batch.iter().map(|(wanted, _)| wanted.owner).collect::<BTreeSet<_>>() {
+                if !users::is_present(db, owner)? {
+                    continue;
+                }
+                for attempt in batch.iter().filter(|(wanted, _)| wanted.owner == owner) {
+                    changed += u64::from(apply(db, attempt, kept_for, now, &mut doubts)?);
+                }
+                T::batch_saved(db, owner, now)?;
             }
-            T::batch_saved(db, user, now)?;
             if let Some(resume) = resume {
-                progress::set_resume(db, user, T::STREAM, &resume)?;
+                progress::set_resume(db, subject, T::STREAM, &resume)?;
             }
             // The batch goes back to be freed by the thread that allocated it, which is cheaper.
             Ok((changed, (doubts, batch)))
@@ -280,57 +329,67 @@ impl<'a> Items<'a> {
     }
 }
 
-/// Whether every other item would fail in the same way.
-pub fn stops_the_run(error: &Error) -> bool {
-    error.is(ErrorKind::NoToken) || error.is(ErrorKind::Local) || error.retry_at().is_some()
-}
-
 /// Writes what became of one item. Says whether a mirrored row changed.
 fn apply<T: Item>(
     db: &Connection,
-    user: i64,
-    (wanted, result): &Fetched<T>,
+    (wanted, result): &Attempt<T>,
+    kept_for: i64,
     now: Timestamp,
     doubts: &mut Vec<String>,
 ) -> rusqlite::Result<bool> {
-    let id = &wanted.source_id;
-    let (mut changed, mut permanent) = (false, false);
-    let problem = match result {
-        Ok((item, problem)) => {
-            changed = item.save(db, user, wanted.digest.as_deref(), now)?;
-            changed |= wanted.why == Why::Unlisted && T::unlisted(db, user, id, now)?;
-            problem.as_ref()
-        }
-        Err(error)
-            if error.is(ErrorKind::TooOld)
-                || (error.is(ErrorKind::NotFound) && wanted.why == Why::Guessed) =>
-        {
-            // A meeting that is being recorded now is not history yet.
-            permanent = wanted.at < Some(now - DAY) && T::known(db, user, id)?.is_none();
-            permanent.then_some(error)
-        }
-        Err(error) if error.is(ErrorKind::NotFound) && wanted.why == Why::Unlisted => {
-            if T::known(db, user, id)?.is_some() {
-                changed = T::forgotten(db, user, id, 0, now)?;
-                None
-            } else {
-                doubts.push(id.clone());
-                Some(error)
+    let Wanted { owner, source_id: id, at, why, failing_since, .. } = wanted;
+    let (user, mut changed) = (*owner, false);
+    let (error, why) = match result {
+        Ok(Fetched { item, gap, digest, .. }) => {
+            changed = item.save(
+                db,
+                user,
+                wanted.digest.as_ref().or(digest.as_ref()).map(String::as_str),
+                now,
+            )?;
+            changed |= *why == Why::Unlisted && T::unlisted(db, user, id, now)?;
+            match gap {
+                // What is missing from an item that exists is no evidence against the item.
+                Some(gap) => (gap, Why::Listed),
+                None => return failures::clear(db, user, T::STREAM, id).map(|()| changed),
             }
         }
-        Err(error) => Some(error),
+        Err(error) => (error, *why),
     };
-    match problem {
-        None => failures::clear(db, user, T::STREAM, id)?,
-        Some(error) => {
-            let failure = Failure {
-                source_id: id.clone(),
-                at: wanted.at,
-                error: error.to_string(),
-                permanent,
-            };
-            failures::record(db, user, T::STREAM, &failure, now)?;
+    if let Some(Unaskable::Instances(meeting)) = Unaskable::of(id)
+        && error.is(ErrorKind::Forbidden)
+        && lookups::was_handed_over(db, user, meeting)?
+    {
+        return failures::clear(db, user, T::STREAM, id).map(|()| false);
+    }
+    let is_stored = T::known(db, user, id)?.is_some();
+    let case = Case {
+        why,
+        is_stored,
+        can_be_deleted: T::CAN_BE_DELETED,
+        at: *at,
+        failing_since: *failing_since,
+    };
+    let verdict = decide::judge(error, case, now);
+    match (&verdict, &wanted.part) {
+        (Verdict::Forget, _) => changed = T::forgotten(db, user, id, kept_for, now)?,
+        (Verdict::Disown, _) => changed = T::disowned(db, user, id, now)?,
+        (Verdict::Doubt, _) => doubts.push(id.clone()),
+        (Verdict::Retry | Verdict::GiveUp, Some(part)) if !is_stored => {
+            changed = part.save(db, user, None, now)?
         }
+        _ => {}
+    }
+    if matches!(verdict, Verdict::Retry | Verdict::GiveUp | Verdict::Doubt) {
+        let failure = Failure {
+            source_id: id.clone(),
+            at: *at,
+            error: error.to_string(),
+            permanent: verdict == Verdict::GiveUp,
+        };
+        failures::record(db, user, T::STREAM, &failure, now)?;
+    } else {
+        failures::clear(db, user, T::STREAM, id)?;
     }
     Ok(changed)
 }

@@ -1,94 +1,168 @@
-//! What is due. It comes from the database, so runs that were missed are made up, once.
+//! Reads the stored progress, and makes jobs of what [`Rules`] finds due.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use anyhow::Result;
+use rusqlite::Connection;
 
-use super::Engine;
-use crate::model::{Outcome, Stream, Timestamp, UserState};
+use super::due::{Route, Rules};
+use super::inbox::InboxState;
+use super::syncer::{Summary, Syncer};
+use super::work::{Job, Mode, Step, Work};
+use crate::model::{ConnectedBy, Stream, Subject, Timestamp, User, UserState};
+use crate::provider::Priority;
+use crate::services::Services;
 use crate::store::{links, progress, users};
 
-/// How a pass came about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// The daemon's: it respects every back-off, and is full where `schedule.full` is due.
-    Scheduled,
-    /// Someone asked, so every back-off is ignored.
-    Now,
-    /// As `Now`, listing and fetching everything again.
-    Full,
+/// What the schedule has made due, or with `is_first_plan` also whatever was left undone.
+pub async fn plan_due(
+    services: &Arc<Services>,
+    now: Timestamp,
+    is_first_plan: bool,
+) -> Result<Vec<Job>> {
+    let shared = services.clone();
+    let plan = move |db: &_| {
+        let config = shared.config();
+        let mut rules = Rules::new(&config, Mode::Scheduled, now);
+        rules.is_first_plan = is_first_plan;
+        let mut jobs = of_accounts(db, &shared, &rules)?;
+        jobs.extend(of_users(db, &shared, &rules, |user| user.state == UserState::Active)?);
+        Ok(jobs)
+    };
+    services.store.read(plan).await
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Task {
-    Pull(Stream),
-    RenewLinks,
+/// The users with links to renew. Links keep their own time, since they may last less than
+/// the gap between two passes.
+pub async fn plan_links(services: &Arc<Services>, now: Timestamp) -> Result<Vec<Job>> {
+    let shared = services.clone();
+    let plan = move |db: &_| {
+        let mut jobs = Vec::new();
+        for id in links::users_with_due_links(db, now)? {
+            let step = Step { work: Work::RenewLinks, priority: Priority::Links };
+            jobs.extend(users::get(db, id)?.and_then(|user| job(&shared, &user, vec![vec![step]])));
+        }
+        Ok(jobs)
+    };
+    services.store.read(plan).await
 }
 
-pub struct Job {
-    pub(super) user: i64,
-    pub(super) tasks: Vec<Task>,
+/// One pass over everyone who is not paused or removed, or over `only` that user. An account
+/// goes before its members, since what is left for them to do depends on how it fares.
+pub async fn sync_now(
+    syncer: &Arc<Syncer>,
+    mode: Mode,
+    only: Option<&User>,
+    done: impl Fn(),
+) -> Result<Summary> {
+    let (services, mut pass) = (&syncer.context.services, syncer.pass(mode));
+    let plan = async |make: Box<
+        dyn FnOnce(&Connection, &Services, &Rules) -> rusqlite::Result<Vec<Job>> + Send,
+    >| {
+        let shared = services.clone();
+        services
+            .store
+            .read(move |db| {
+                make(db, &shared, &Rules::new(&shared.config(), mode, Timestamp::now()))
+            })
+            .await
+    };
+    let only_id = only.map(|user| user.id);
+    let users_with = |connection: ConnectedBy| {
+        move |db: &Connection, services: &Services, rules: &Rules| {
+            of_users(db, services, rules, |user| {
+                matches!(user.state, UserState::Active | UserState::NeedsConsent)
+                    && user.connection == connection
+                    && only_id.is_none_or(|id| id == user.id)
+            })
+        }
+    };
+    let mut accounts = plan(Box::new(of_accounts)).await?;
+    accounts.retain(|job| {
+        only.is_none_or(|user| {
+            user.connection == ConnectedBy::Account && user.provider == job.provider
+        })
+    });
+    // Discovery goes first, since it decides who is a member.
+    pass.run(accounts.iter_mut().filter_map(split_off_discovery).collect(), &done).await;
+    accounts.extend(plan(Box::new(users_with(ConnectedBy::User))).await?);
+    pass.run(accounts, &done).await;
+    pass.run(plan(Box::new(users_with(ConnectedBy::Account))).await?, &done).await;
+    Ok(pass.finish())
 }
 
-impl Job {
-    pub fn everything(user: i64) -> Self {
-        Self { user, tasks: Stream::SYNCED.map(Task::Pull).into() }
+fn split_off_discovery(job: &mut Job) -> Option<Job> {
+    let is_discovery = matches!(job.stages.first()?.first()?.work, Work::Pull(Stream::Profile, _));
+    let stages = vec![is_discovery.then(|| job.stages.remove(0))?];
+    Some(Job { subject: job.subject, provider: job.provider, limit: job.limit.clone(), stages })
+}
+
+fn of_accounts(db: &Connection, services: &Services, rules: &Rules) -> rusqlite::Result<Vec<Job>> {
+    let mut jobs = Vec::new();
+    for provider in services.providers.iter() {
+        let (Some(account), facts) = (provider.account(), provider.facts()) else { continue };
+        let subject = Subject::Account(facts.name);
+        let job =
+            |stages| Job { subject, provider: facts.name, limit: account.account_id(), stages };
+        jobs.extend(
+            rules
+                .jobs(facts, &progress::streams(db, subject)?, Route::Account)
+                .into_iter()
+                .map(job),
+        );
     }
+    Ok(jobs)
 }
 
-impl Engine {
-    /// Every stream of everyone who is not paused or removed.
-    pub async fn plan_everything(&self) -> Result<Vec<Job>> {
-        let mut all = self.store.read(users::all).await?;
-        all.retain(|user| matches!(user.state, UserState::Active | UserState::NeedsConsent));
-        all.retain(|user| self.providers.get(&user.provider).is_ok());
-        Ok(all.iter().map(|user| Job::everything(user.id)).collect())
+fn of_users(
+    db: &Connection,
+    services: &Services,
+    rules: &Rules,
+    wanted: impl Fn(&User) -> bool,
+) -> rusqlite::Result<Vec<Job>> {
+    let mut accounts = HashMap::new();
+    for provider in services.providers.iter().filter(|provider| provider.account().is_some()) {
+        let name = provider.facts().name;
+        let last_event = provider
+            .webhooks()
+            .and_then(|_| InboxState::last_event_at(&rules.config.storage, name));
+        accounts.insert(
+            name,
+            (progress::streams(db, Subject::Account(name))?, rules.events_are_arriving(last_event)),
+        );
     }
-
-    /// The streams whose schedule has fired since they last ran, and with `retry_failed` also
-    /// those whose last run failed.
-    pub async fn plan_due(&self, now: Timestamp, retry_failed: bool) -> Result<Vec<Job>> {
-        let (config, providers) = (self.config(), self.providers.clone());
-        let plan = move |db: &_| {
-            let mut jobs: Vec<Job> = Vec::new();
-            let mut fired = HashMap::new();
-            let mut has_fired = |stream: Stream, since: Timestamp| {
-                let own = config.schedule.streams().into_iter().filter(|(own, _)| *own == stream);
-                let mut crons = own.map(|(_, cron)| cron).chain([&config.schedule.full]);
-                let look =
-                    || crons.any(|cron| cron.next_after(since).is_some_and(|next| next <= now));
-                *fired.entry((stream, since)).or_insert_with(look)
-            };
-            progress::for_each_active(db, |user, provider, stream, state| {
-                let failed = matches!(state.outcome, Some(Outcome::Failed | Outcome::Partial));
-                // A run in the future means that the clock has been set back.
-                let due = state
-                    .attempted_at
-                    .is_none_or(|last| last > now + 60 || has_fired(stream, last));
-                if !(due || (retry_failed && failed))
-                    || state.retry_at > Some(now)
-                    || providers.get(provider).is_err()
-                {
-                    return;
-                }
-                if jobs.last().is_none_or(|job| job.user != user) {
-                    // The profile has no schedule: it goes along, and is skipped while fresh.
-                    jobs.push(Job { user, tasks: vec![Task::Pull(Stream::Profile)] });
-                }
-                if let Some(job) = jobs.last_mut().filter(|_| stream != Stream::Profile) {
-                    job.tasks.push(Task::Pull(stream));
-                }
-            })?;
-            Ok(jobs)
+    let mut jobs = Vec::new();
+    users::for_each(db, |user| {
+        let Some(provider) = services.providers.get(&user.provider).ok().filter(|_| wanted(&user))
+        else {
+            return Ok(());
         };
-        self.store.read(plan).await
-    }
+        let route = match (user.connection, accounts.get(user.provider.as_str())) {
+            (ConnectedBy::User, _) => Route::OwnGrant,
+            (ConnectedBy::Account, Some((account, has_events))) => Route::Member {
+                account,
+                is_deactivated: user.deactivated_at.is_some(),
+                has_events: *has_events,
+            },
+            (ConnectedBy::Account, None) => return Ok(()),
+        };
+        let due =
+            rules.jobs(provider.facts(), &progress::streams(db, Subject::User(user.id))?, route);
+        jobs.extend(due.into_iter().filter_map(|stages| job(services, &user, stages)));
+        Ok(())
+    })?;
+    Ok(jobs)
+}
 
-    /// The users with links to renew. Links keep their own time, since they may last less than
-    /// the gap between two passes.
-    pub async fn plan_links(&self, now: Timestamp) -> Result<Vec<Job>> {
-        let mut users = self.store.read(move |db| links::users_with_due_links(db, now)).await?;
-        users.retain(|(_, provider)| self.providers.get(provider).is_ok());
-        Ok(users.into_iter().map(|(user, _)| Job { user, tasks: vec![Task::RenewLinks] }).collect())
-    }
+/// `None` if the settings give no way to reach the user.
+fn job(services: &Services, user: &User, stages: Vec<Vec<Step>>) -> Option<Job> {
+    let facts =
+        services.providers.get(&user.provider).ok().filter(|_| services.can_reach(user))?.facts();
+    Some(Job {
+        subject: Subject::User(user.id),
+        provider: facts.name,
+        limit: facts.limit_scope.of(user).into(),
+        stages,
+    })
 }

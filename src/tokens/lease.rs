@@ -1,85 +1,86 @@
-//! Supplies one job with a user's access token.
+//! Supplies one run with a user's access token.
 
 use std::sync::Arc;
 
 use async_trait::async_trait;
 use tokio::sync::Mutex;
 
-use super::{Grant, GrantKey, Keeper, now_ms};
-use crate::provider::{Access, Error, ErrorKind, Result, TokenSource};
+use super::grant::{GrantKey, now_ms};
+use super::keeper::Keeper;
+use super::verdict;
+use crate::provider::{Access, Error, Result, TokenSource};
 
-/// Once it fails to get a token it keeps failing, so a job costs at most one bad refresh.
 pub struct Lease {
     keeper: Arc<Keeper>,
     which: GrantKey,
-    /// Refresh even if the grant is waiting out a failure.
-    insist: bool,
-    held: Mutex<Option<Result<Held>>>,
+    /// Someone asked at this time, so an earlier failure is not waited out.
+    retry_before: Option<i64>,
+    state: Mutex<State>,
 }
 
-struct Held {
-    access: Arc<Access>,
-    /// When to look at the grant again.
-    until: i64,
+enum State {
+    Empty,
+    /// `until` is when to look at the grant again.
+    Held {
+        access: Arc<Access>,
+        until: i64,
+    },
+    /// It stays so, and a run costs at most one bad refresh.
+    Failed(Error),
 }
 
 impl Lease {
-    pub fn new(keeper: Arc<Keeper>, which: GrantKey, insist: bool) -> Box<Self> {
-        Box::new(Self { keeper, which, insist, held: Mutex::new(None) })
+    pub fn new(keeper: Arc<Keeper>, which: GrantKey, retry_before: Option<i64>) -> Arc<Self> {
+        Arc::new(Self { keeper, which, retry_before, state: Mutex::new(State::Empty) })
     }
 
-    async fn acquire(&self, refused: Option<&Access>) -> anyhow::Result<Held> {
-        let is_refused = |grant: &Grant| {
-            refused.is_some_and(|refused| refused.same_token(&grant.secrets.access))
-        };
-        let mut grant = self.keeper.grant(self.which.clone()).await?;
-        let wanted = match grant.failure {
-            Some(_) => self.insist,
-            None => is_refused(&grant),
-        };
-        if wanted || now_ms() >= grant.due_at {
+    async fn acquire(&self, refused: Option<&Access>) -> anyhow::Result<(Arc<Access>, i64)> {
+        let is_refused =
+            |access: &Access| refused.is_some_and(|refused| refused.same_token(access));
+        let (mut grant, mut access) = self.keeper.access(self.which.clone()).await?;
+        if verdict::needs_refresh(&grant, is_refused(&access), self.retry_before, now_ms()) {
             let seen = (grant.id, grant.version);
-            let stored = self.keeper.refresh(grant.id, grant.version).await;
-            grant = self.keeper.grant(self.which.clone()).await?;
+            let stored = self.keeper.refresh(&grant).await;
+            (grant, access) = self.keeper.access(self.which.clone()).await?;
             // With no room to store a new token, the old one serves while it lasts.
-            if seen == (grant.id, grant.version)
-                && (is_refused(&grant) || !grant.has_live_token(now_ms()))
-            {
+            let still_serves = !is_refused(&access) && grant.has_live_token(now_ms());
+            if seen == (grant.id, grant.version) && !still_serves {
                 stored?;
             }
         }
         let now = now_ms();
-        match &grant.failure {
-            Some(failure) if is_refused(&grant) || !grant.has_live_token(now) => {
-                anyhow::bail!("{failure}")
+        match grant.state.setback() {
+            Some(setback) if is_refused(&access) || !grant.has_live_token(now) => {
+                anyhow::bail!("{}", setback.error)
             }
-            _ => {
-                let until = if grant.failure.is_none() && now < grant.due_at {
-                    grant.due_at
-                } else {
-                    grant.expires_at
-                };
-                Ok(Held { access: grant.secrets.access, until })
-            }
+            None if now < grant.due_at => Ok((access, grant.due_at)),
+            _ => Ok((access, grant.expires_at)),
         }
     }
 
     async fn hold(&self, refused: Option<&Access>) -> Result<Arc<Access>> {
-        let mut slot = self.held.lock().await;
-        let stale = |held: &Held| {
-            now_ms() >= held.until
-                || refused.is_some_and(|refused| refused.same_token(&held.access))
-        };
-        let held = match &*slot {
-            Some(held) if !held.as_ref().is_ok_and(stale) => held,
-            _ => {
-                let acquired = self.acquire(refused).await;
-                &*slot.insert(
-                    acquired.map_err(|error| Error::new(ErrorKind::NoToken, format!("{error:#}"))),
-                )
+        let mut state = self.state.lock().await;
+        match &*state {
+            State::Failed(error) => return Err(error.clone()),
+            State::Held { access, until } => {
+                let is_refused = refused.is_some_and(|refused| refused.same_token(access));
+                if now_ms() < *until && !is_refused {
+                    return Ok(access.clone());
+                }
             }
-        };
-        held.as_ref().map(|held| held.access.clone()).map_err(Error::clone)
+            State::Empty => {}
+        }
+        match self.acquire(refused).await {
+            Ok((access, until)) => {
+                *state = State::Held { access: access.clone(), until };
+                Ok(access)
+            }
+            Err(cause) => {
+                let error = Error::no_token(format!("{cause:#}"));
+                *state = State::Failed(error.clone());
+                Err(error)
+            }
+        }
     }
 }
 

@@ -1,69 +1,58 @@
 //! Replaces every access token ahead of its expiry, whether or not a sync needs it.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::JoinSet;
 
-use super::keeper::LANES;
-use super::{Keeper, now_ms};
+use super::grant::{Grant, now_ms};
+use super::keeper::{Keeper, LANES};
 use crate::support::throttle::Throttle;
 
-/// Refreshes started and not ended. More than the lanes, as some wait for another process.
+/// For each provider: more than its lanes, as some refreshes wait for another process.
 const MOST_OPEN: usize = 2 * LANES;
 const PAUSE_AFTER_LOCAL_FAULT: Duration = Duration::from_secs(1);
 
-impl Keeper {
-    /// Runs until dropped, calling `alive` at least every `tick`. Due times are compared with
-    /// the wall clock on each round, so a suspend or a clock step delays nothing.
-    pub async fn rotate(self: Arc<Self>, tick: Duration, alive: impl Fn()) {
-        let (mut open, mut tasks, throttle) = (HashSet::new(), JoinSet::new(), Throttle::default());
-        let report = |result| throttle.report("rotation", result);
-        loop {
-            let mut wait = tick;
-            let soonest = self.soonest().await.unwrap_or_else(|cause| {
-                report(Err(cause));
-                Vec::new()
-            });
-            alive();
-            for (id, version, due_at) in soonest {
-                if let Ok(left @ 1..) = u64::try_from(due_at - now_ms()) {
-                    wait = wait.min(Duration::from_millis(left));
-                } else if open.len() < MOST_OPEN && open.insert(id) {
-                    tasks.spawn(self.clone().rotate_one(id, version));
-                }
-            }
-            let mut ended = tokio::select! {
-                Some(ended) = tasks.join_next() => Some(ended),
-                () = tokio::time::sleep(wait) => None,
-            };
-            while let Some(Ok((id, result))) = ended {
-                open.remove(&id);
-                report(result);
-                ended = tasks.try_join_next();
+/// Runs until dropped, calling `alive` on each round. Due times are compared with the wall clock
+/// at least every `tick`, so a suspend or a clock step delays nothing.
+pub async fn rotate(keeper: Arc<Keeper>, tick: Duration, alive: impl Fn()) {
+    let (mut open, mut tasks) = (HashMap::<i64, String>::new(), JoinSet::new());
+    let throttle = Throttle::default();
+    let report = |result| throttle.report("rotation", result);
+    loop {
+        let mut wait = tick;
+        let soonest = keeper.soonest(MOST_OPEN + 1).await.unwrap_or_else(|cause| {
+            report(Err(cause));
+            Vec::new()
+        });
+        alive();
+        for grant in soonest {
+            let has_room =
+                || open.values().filter(|name| **name == grant.provider).count() < MOST_OPEN;
+            if let Ok(left @ 1..) = u64::try_from(grant.due_at - now_ms()) {
+                wait = wait.min(Duration::from_millis(left));
+            } else if !open.contains_key(&grant.id) && has_room() {
+                open.insert(grant.id, grant.provider.clone());
+                tasks.spawn(rotate_one(keeper.clone(), grant));
             }
         }
-    }
-
-    async fn rotate_one(self: Arc<Self>, id: i64, version: i64) -> (i64, anyhow::Result<()>) {
-        let result = self.refresh(id, version).await;
-        if result.is_err() {
-            tokio::time::sleep(PAUSE_AFTER_LOCAL_FAULT).await;
+        let mut ended = tokio::select! {
+            Some(ended) = tasks.join_next() => Some(ended),
+            () = tokio::time::sleep(wait) => None,
+        };
+        while let Some(Ok((id, result))) = ended {
+            open.remove(&id);
+            report(result);
+            ended = tasks.try_join_next();
         }
-        (id, result)
     }
+}
 
-    async fn soonest(&self) -> anyhow::Result<Vec<(i64, i64, i64)>> {
-        let names: Vec<_> = self.providers.iter().map(|provider| provider.facts().name).collect();
-        self.vault(move |vault| {
-            let mut all = Vec::new();
-            for name in names {
-                all.extend(vault.soonest(name, MOST_OPEN as u32 + 1)?);
-            }
-            all.sort_by_key(|(_, _, due_at)| *due_at);
-            Ok(all)
-        })
-        .await
+async fn rotate_one(keeper: Arc<Keeper>, grant: Grant) -> (i64, anyhow::Result<()>) {
+    let result = keeper.refresh(&grant).await.map(drop);
+    if result.is_err() {
+        tokio::time::sleep(PAUSE_AFTER_LOCAL_FAULT).await;
     }
+    (grant.id, result)
 }

@@ -6,8 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use rusqlite::{Connection, Row, Transaction, TransactionBehavior};
 
-use super::grant::{Grant, GrantKey, Lifetime, Secrets, now_ms};
+use super::grant::{Grant, GrantKey, GrantState, Setback, now_ms};
 use super::key::Key;
+use super::secrets::Secrets;
+use super::verdict::{self, Lifetime, Verdict};
 use crate::config::{Config, UsageError, prefer_credential};
 use crate::support::sqlite::{self, Format, Migration, execute, row, rows};
 
@@ -15,11 +17,15 @@ pub const FORMAT: Format = Format {
     application_id: i32::from_be_bytes(*b"msyT"),
     mode: 0o600,
     page_size: 4096,
-    migrations: &[Migration::Sql(include_str!("001_grants.sql"))],
+    migrations: &[
+        Migration::Sql(include_str!("001_grants.sql")),
+        Migration::Sql(include_str!("002_grants.sql")),
+    ],
 };
 
 const SELECT: &str = "SELECT id, provider, source_id, imported, version, expires_at, due_at,
-                      good_client, failing_since, failure, dead_since, sealed FROM grants";
+                      good_client, failing_since, failure, dead_since, created_at, failed_at
+                      FROM grants";
 
 pub struct Vault {
     db: Connection,
@@ -33,28 +39,8 @@ pub enum Origin {
     Import { digest: String },
 }
 
-/// A grant whose last refresh failed.
-pub struct Trouble {
-    pub provider: String,
-    pub source_id: Option<String>,
-    pub failure: String,
-    pub dead_since: Option<i64>,
-    pub due_at: i64,
-}
-
-/// Needs no key.
-pub fn troubles(db: &Connection) -> rusqlite::Result<Vec<Trouble>> {
-    let sql = "SELECT provider, source_id, failure, dead_since, due_at FROM grants
-               WHERE failure IS NOT NULL";
-    rows(db, sql, [], |row| {
-        let (provider, source_id, failure, dead_since, due_at) = row.try_into()?;
-        Ok(Trouble { provider, source_id, failure, dead_since, due_at })
-    })
-}
-
-/// Every grant's id, provider and owner. Needs no key.
-pub fn owners(db: &Connection) -> rusqlite::Result<Vec<(i64, String, Option<String>)>> {
-    rows(db, "SELECT id, provider, source_id FROM grants", [], |row| row.try_into())
+pub fn all(db: &Connection) -> rusqlite::Result<Vec<Grant>> {
+    rows(db, SELECT, [], grant)
 }
 
 /// The key that the grants are sealed with, or `None` if there are no grants.
@@ -114,8 +100,13 @@ impl Vault {
         Ok(Self { db, key, key_file })
     }
 
-    pub fn connection(&self) -> &Connection {
-        &self.db
+    /// A second connection, which cannot write, to a file that [`Self::open`] has opened.
+    pub fn open_to_read(config: &Config) -> Result<Self> {
+        let db = FORMAT.open_read_only(&config.storage.tokens_db())?;
+        db.pragma_update(None, "cache_size", -100)?;
+        let key_file = prefer_credential(&config.tokens.key_file);
+        let key = find_key(&key_file, required_digest(&db)?.as_deref())?;
+        Ok(Self { db, key, key_file })
     }
 
     /// Runs `work` with the key that the database needs, which `key rotate` may have changed.
@@ -134,8 +125,16 @@ impl Vault {
         Ok(value)
     }
 
-    pub fn get(&mut self, which: &GrantKey) -> Result<Option<Grant>> {
-        self.keyed(TransactionBehavior::Deferred, |tx, key| load(tx, key, which))
+    pub fn all(&self) -> Result<Vec<Grant>> {
+        Ok(all(&self.db)?)
+    }
+
+    pub fn find(&self, which: &GrantKey) -> Result<Option<Grant>> {
+        Ok(find(&self.db, which)?)
+    }
+
+    pub fn unseal(&mut self, which: &GrantKey) -> Result<Option<(Grant, Secrets)>> {
+        self.keyed(TransactionBehavior::Deferred, |tx, key| unseal(tx, key, which))
     }
 
     /// Stores a grant whose owner is not yet known. An imported one has no access token, and
@@ -161,8 +160,9 @@ impl Vault {
             let (expires_at, due_at) =
                 consent.map_or((0, 0), |(life, _)| (life.expires_at, life.due_at));
             let sql = "INSERT INTO grants
-                       (provider, imported, expires_at, due_at, attempted_at, good_client, sealed)
-                       VALUES (?, ?, ?, ?, ?, ?, ?)";
+                       (provider, imported, expires_at, due_at, attempted_at, created_at,
+                        good_client, sealed)
+                       VALUES (?1, ?2, ?3, ?4, ?5, ?5, ?6, ?7)";
             let sealed = key.seal(&owner(provider, None), &secrets.encode()?)?;
             execute(
                 tx,
@@ -187,34 +187,42 @@ impl Vault {
         })
     }
 
-    /// Gives a grant its owner, in place of any older grant of theirs.
-    pub fn bind(&mut self, id: i64, source_id: &str) -> Result<()> {
+    /// Of a user's two grants the newer stays, unless it is dead.
+    pub fn bind(&mut self, id: i64, source_id: &str) -> Result<bool> {
         self.keyed(TransactionBehavior::Immediate, |tx, key| {
-            let Some(grant) =
-                load(tx, key, &GrantKey::Id(id))?.filter(|grant| grant.source_id.is_none())
-            else {
-                return Ok(());
+            let Some((grant, secrets)) = unseal(tx, key, &GrantKey::Id(id))? else {
+                let sql = "SELECT 1 FROM grants WHERE source_id = ?";
+                return Ok(row(tx, sql, [source_id], |_| Ok(()))?.is_some());
             };
-            if let Some(rival) = id_of(tx, &grant.provider, source_id)? {
-                let (older, newer) = (rival.min(id), rival.max(id));
-                execute(tx, "UPDATE imports SET grant_id = ? WHERE grant_id = ?", [newer, older])?;
-                execute(tx, "DELETE FROM grants WHERE id = ?", [older])?;
+            if grant.source_id.is_some() {
+                return Ok(true);
             }
-            let sealed =
-                key.seal(&owner(&grant.provider, Some(source_id)), &grant.secrets.encode()?)?;
-            execute(
-                tx,
-                "UPDATE grants SET source_id = ?, sealed = ? WHERE id = ?",
-                (source_id, sealed, id),
-            )?;
-            Ok(())
+            if let Some(rival) =
+                find(tx, &GrantKey::User(grant.provider.clone(), source_id.into()))?
+            {
+                let rival_stays = rival.id > id && !rival.state.is_dead();
+                let (kept, dropped) = if rival_stays { (rival.id, id) } else { (id, rival.id) };
+                execute(tx, "UPDATE imports SET grant_id = ? WHERE grant_id = ?", [kept, dropped])?;
+                execute(tx, "DELETE FROM grants WHERE id = ?", [dropped])?;
+            }
+            let sealed = key.seal(&owner(&grant.provider, Some(source_id)), &secrets.encode()?)?;
+            let sql = "UPDATE grants SET source_id = ?, sealed = ? WHERE id = ?";
+            execute(tx, sql, (source_id, sealed, id))?;
+            Ok(true)
         })
     }
 
-    /// A write before the token is spent, which fails if the result could not be stored.
-    pub fn begin_refresh(&mut self, id: i64) -> Result<()> {
-        execute(&self.db, "UPDATE grants SET attempted_at = ? WHERE id = ?", (now_ms(), id))?;
-        Ok(())
+    /// Opens a grant that is still at `version`. It also writes, and so fails before the token
+    /// is spent if the result could not be stored.
+    pub fn begin_refresh(&mut self, id: i64, version: i64) -> Result<Option<(Grant, Secrets)>> {
+        let opened = self.unseal(&GrantKey::Id(id)).inspect_err(|error| {
+            let _ = self.failed(id, &verdict::for_damage(error.to_string(), now_ms()), "");
+        })?;
+        let opened = opened.filter(|(grant, _)| grant.version == version);
+        if opened.is_some() {
+            execute(&self.db, "UPDATE grants SET attempted_at = ? WHERE id = ?", (now_ms(), id))?;
+        }
+        Ok(opened)
     }
 
     /// Does nothing if a newer consent has replaced the grant meanwhile.
@@ -243,22 +251,18 @@ impl Vault {
         })
     }
 
-    /// `refused_client` is set if the provider refused the request, rather than failed.
-    pub fn failed(
-        &mut self,
-        id: i64,
-        failure: &str,
-        dead: bool,
-        due_at: i64,
-        refused_client: Option<&str>,
-    ) -> Result<()> {
+    /// `client` is the digest of the client id and secret that were used.
+    pub fn failed(&mut self, id: i64, verdict: &Verdict, client: &str) -> Result<()> {
+        let Some(Setback { first_at, last_at, error }) = verdict.state.setback() else {
+            return Ok(());
+        };
         let sql = "UPDATE grants
                    SET failure = ?1, due_at = ?2, tried_client = ?3, version = version + 1,
-                       failing_since = coalesce(failing_since, ?4),
-                       attempted_at = min(attempted_at, ?4),
-                       dead_since = CASE WHEN ?5 THEN coalesce(dead_since, ?4) END
-                   WHERE id = ?6";
-        execute(&self.db, sql, (failure, due_at, refused_client, now_ms(), dead, id))?;
+                       failing_since = ?4, failed_at = ?5, attempted_at = min(attempted_at, ?5),
+                       dead_since = ?6
+                   WHERE id = ?7";
+        let (tried, dead_since) = (verdict.refused.then_some(client), verdict.state.dead_since());
+        execute(&self.db, sql, (error, verdict.due_at, tried, first_at, last_at, dead_since, id))?;
         Ok(())
     }
 
@@ -277,28 +281,15 @@ impl Vault {
             .is_some())
     }
 
-    /// A provider's grants that are soonest due, with their version and due time. One that was
-    /// refreshed in the future is due now, since the clock has been set back.
-    pub fn soonest(&mut self, provider: &str, limit: u32) -> Result<Vec<(i64, i64, i64)>> {
-        let sql = "SELECT * FROM (SELECT id, version, due_at FROM grants WHERE provider = ?1
-                   ORDER BY due_at LIMIT ?2)
-                   UNION ALL
-                   SELECT * FROM (SELECT id, version, 0 FROM grants WHERE attempted_at > ?3
-                   AND +provider = ?1 LIMIT ?2)";
-        Ok(rows(&self.db, sql, (provider, limit, now_ms() + 60_000), |row| row.try_into())?)
-    }
-
-    /// The id and version of the provider's grant that is likeliest to work.
-    pub fn healthiest(&mut self, provider: &str) -> Result<Option<(i64, i64)>> {
-        let sql = "SELECT id, version FROM grants WHERE provider = ? AND source_id IS NOT NULL
-                   AND dead_since IS NULL
-                   ORDER BY failure IS NOT NULL, due_at LIMIT 1";
-        Ok(row(&self.db, sql, [provider], |row| row.try_into())?)
-    }
-
-    /// A user's grant, found without opening it.
-    pub fn id_of(&mut self, provider: &str, source_id: &str) -> Result<Option<i64>> {
-        Ok(id_of(&self.db, provider, source_id)?)
+    /// A provider's grants that are soonest due. One that was refreshed in the future is due
+    /// now, since the clock has been set back.
+    pub fn soonest(&self, provider: &str, limit: i64) -> Result<Vec<Grant>> {
+        let sql = format!("{SELECT} WHERE attempted_at > ? AND +provider = ? LIMIT ?");
+        let mut soonest = rows(&self.db, &sql, (now_ms() + 60_000, provider, limit), grant)?;
+        soonest.iter_mut().for_each(|grant| grant.due_at = 0);
+        let sql = format!("{SELECT} WHERE provider = ? ORDER BY due_at LIMIT ?");
+        soonest.extend(rows(&self.db, &sql, (provider, limit), grant)?);
+        Ok(soonest)
     }
 
     pub fn delete(&mut self, id: i64) -> Result<()> {
@@ -313,8 +304,8 @@ impl Vault {
         let (new, key_file) = (Key::generate()?, self.key_file.clone());
         let count = self.keyed(TransactionBehavior::Immediate, |tx, old| {
             Key::write_all(&key_file, &[&new, old])?;
-            let all = owners(tx)?;
-            for (id, provider, source_id) in &all {
+            let all = all(tx)?;
+            for Grant { id, provider, source_id, .. } in &all {
                 let owner = owner(provider, source_id.as_deref());
                 let sealed: Vec<u8> =
                     tx.query_row("SELECT sealed FROM grants WHERE id = ?", [id], |row| row.get(0))?;
@@ -336,15 +327,6 @@ impl Vault {
     }
 }
 
-fn id_of(db: &Connection, provider: &str, source_id: &str) -> rusqlite::Result<Option<i64>> {
-    row(
-        db,
-        "SELECT id FROM grants WHERE provider = ? AND source_id = ?",
-        [provider, source_id],
-        |row| row.get(0),
-    )
-}
-
 fn set_digest(db: &Connection, key: &Key) -> rusqlite::Result<usize> {
     execute(db, "DELETE FROM key", [])?;
     execute(db, "INSERT INTO key VALUES (?)", [&key.digest])
@@ -355,32 +337,53 @@ fn owner(provider: &str, source_id: Option<&str>) -> String {
     format!("{provider}:{}", source_id.unwrap_or_default())
 }
 
-fn load(db: &Connection, key: &Key, which: &GrantKey) -> Result<Option<Grant>> {
-    let open = |row: &Row| Ok(open_row(row, key));
-    let found = match which {
-        GrantKey::Id(id) => row(db, &format!("{SELECT} WHERE id = ?"), [id], open),
-        GrantKey::User(provider, id) => {
-            row(db, &format!("{SELECT} WHERE provider = ? AND source_id = ?"), [provider, id], open)
-        }
-    };
-    found?.transpose()
+fn find(db: &Connection, which: &GrantKey) -> rusqlite::Result<Option<Grant>> {
+    match which {
+        GrantKey::Id(id) => row(db, &format!("{SELECT} WHERE id = ?"), [id], grant),
+        GrantKey::User(provider, id) => row(
+            db,
+            &format!("{SELECT} WHERE provider = ? AND source_id = ?"),
+            [provider, id],
+            grant,
+        ),
+    }
 }
 
-fn open_row(row: &Row, key: &Key) -> Result<Grant> {
-    let (provider, source_id): (String, Option<String>) = (row.get(1)?, row.get(2)?);
-    let plain = key.open(&owner(&provider, source_id.as_deref()), row.get_ref(11)?.as_bytes()?)?;
+fn unseal(db: &Connection, key: &Key, which: &GrantKey) -> Result<Option<(Grant, Secrets)>> {
+    let Some(grant) = find(db, which)? else {
+        return Ok(None);
+    };
+    let sealed = row(db, "SELECT sealed FROM grants WHERE id = ?", [grant.id], |row| {
+        Ok(row.get_ref(0)?.as_bytes()?.to_vec())
+    })?;
+    let plain =
+        key.open(&owner(&grant.provider, grant.source_id.as_deref()), &sealed.unwrap_or_default())?;
+    let secrets =
+        Secrets::decode(&plain).ok_or_else(|| anyhow!("the stored token is malformed"))?;
+    Ok(Some((grant, secrets)))
+}
+
+fn grant(row: &Row) -> rusqlite::Result<Grant> {
+    let expires_at = row.get(5)?;
+    let (failing_since, dead_since): (Option<i64>, _) = (row.get(8)?, row.get(10)?);
+    let (first_at, last_at) = (failing_since.unwrap_or(0), row.get(12)?);
+    let setback =
+        row.get::<_, Option<String>>(9)?.map(|error| Setback { first_at, last_at, error });
     Ok(Grant {
         id: row.get(0)?,
-        provider,
-        source_id,
+        provider: row.get(1)?,
+        source_id: row.get(2)?,
         imported: row.get(3)?,
+        created_at: row.get(11)?,
         version: row.get(4)?,
-        expires_at: row.get(5)?,
+        expires_at,
         due_at: row.get(6)?,
         good_client: row.get(7)?,
-        failing_since: row.get(8)?,
-        failure: row.get(9)?,
-        dead_since: row.get(10)?,
-        secrets: Secrets::decode(&plain).ok_or_else(|| anyhow!("the stored token is malformed"))?,
+        state: match (setback, dead_since) {
+            (Some(setback), Some(since)) => GrantState::Dead { since, setback },
+            (Some(setback), None) => GrantState::Failing(setback),
+            (None, _) if expires_at == 0 => GrantState::Untried,
+            (None, _) => GrantState::Live,
+        },
     })
 }

@@ -6,7 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::config::Http;
 use crate::provider::Facts;
-use crate::sync::Engine;
+use crate::services::Services;
 
 /// How a trip to the provider ended.
 pub enum Ending {
@@ -19,8 +19,9 @@ pub enum Ending {
     Failed,
 }
 
-pub fn landing(engine: &Engine) -> Response {
-    let config = engine.config();
+pub fn landing(services: &Services) -> Response {
+    let config = services.config();
+    let connectable = || services.providers.iter().filter(|provider| provider.consent().is_some());
     let body = html! {
         p { "Your organisation uses meetsync to report on meetings. Connect once, and it keeps a \
              copy of:" }
@@ -34,12 +35,16 @@ pub fn landing(engine: &Engine) -> Response {
                 li { "download links to your recordings" }
             }
         }
-        @if config.bluejeans.credentials.is_some() && config.bluejeans.scopes.iter().any(|scope| scope.starts_with("modify_")) {
-            p { "With BlueJeans, your administrator can also change your meetings and personal \
-                 room through it." }
+        @for provider in connectable().filter(|provider| provider.policy().may_write) {
+            p { "With " (provider.facts().label) ", your administrator can also change your meetings and \
+                 personal room through it." }
         }
-        @for provider in engine.providers.iter().map(|provider| provider.facts()) {
+        @for provider in connectable().map(|provider| provider.facts()) {
             a.button href=(config.http.connect_url(provider.name)) { "Connect " (provider.label) }
+        }
+        @for provider in services.providers.iter().filter(|provider| provider.account().is_some()) {
+            p { "Your organisation's " (provider.facts().label) " account is connected already, so its \
+                 users have nothing to do here." }
         }
         p.soft { "meetsync never sees your password. To stop, remove the app in your provider's \
                   settings, or ask your administrator." }
@@ -109,7 +114,7 @@ pub fn ending(http: &Http, provider: &Facts, ending: &Ending) -> Response {
             StatusCode::FORBIDDEN,
             "This account is not allowed",
             html! {
-                p { strong { (email.as_deref().unwrap_or("Your account")) } " is not in an e-mail domain that may connect here, so nothing was kept." }
+                p { strong { (email.as_deref().unwrap_or("Your account")) } " is left out here, or is not in an e-mail domain that may connect, so nothing was kept." }
                 p { "Sign in to " (label) " with your work account and try again, or ask your \
                     administrator." }
             },

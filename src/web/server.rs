@@ -11,7 +11,7 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 const MOST_CONNECTIONS: usize = 512;
-/// The request line and headers together. No route reads a body.
+/// The request line and headers together.
 const LARGEST_HEAD: usize = 32 << 10;
 const HEAD_TIMEOUT: Duration = Duration::from_secs(5);
 /// Long enough for a callback that waits on a slow provider.

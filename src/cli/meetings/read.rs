@@ -10,6 +10,7 @@ use crate::cli::{Exit, output};
 use crate::model::{ScheduledMeeting, Timestamp};
 use crate::provider::bluejeans::InvitationFormat;
 use crate::provider::{self, Query, collect};
+use crate::sync;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub enum Format {
@@ -71,7 +72,7 @@ pub async fn history(
 ) -> Result<Exit> {
     // Meeting numbers are usually shown in groups.
     let meeting_number = number.map(|number| number.replace([' ', '-'], ""));
-    let hints = live.engine.history_hints(&live.user, since).await?;
+    let hints = sync::history_hints(&live.services.store, &live.user, since, None).await?;
     let query = Query { since, meeting_number, hints, ..Query::default() };
     let columns = [
         ("STARTED", "started_at"),

@@ -11,10 +11,11 @@ use super::{Show, read};
 use crate::cli::context::Live;
 use crate::cli::{Exit, output, when};
 use crate::config::{self, UsageError};
-use crate::model::{HOUR, ScheduledMeeting, Stream, Timestamp};
+use crate::model::{HOUR, ScheduledMeeting, Stream, Subject, Timestamp};
 use crate::provider::bluejeans::{MeetingChanges, NewMeeting};
 use crate::provider::{self, ErrorKind};
 use crate::store::{Mirrored, scheduled};
+use crate::sync::lock_name;
 
 #[derive(clap::Args)]
 pub struct Fields {
@@ -205,8 +206,8 @@ async fn mirror(
     let user = live.user.id;
     let stored = async {
         // A sync that listed before the change would otherwise write over it.
-        let _lock = live.engine.lock(user, Stream::Scheduled.as_str()).await?;
-        live.engine.store.write(move |db| change(db, user, Timestamp::now())).await
+        let _lock = live.services.lock(&lock_name(Subject::User(user), Stream::Scheduled)).await?;
+        live.services.store.write(move |db| change(db, user, Timestamp::now())).await
     };
     let stored = stored.await.inspect_err(|error| {
         output::note(format_args!(

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use super::Client;
-use crate::provider::http::{self, Call};
+use crate::provider::http::{self, Answer, Call};
 use crate::provider::json::Json;
 use crate::provider::{Access, Error, ErrorKind, Result, Terms, Tokens};
 
@@ -97,13 +97,14 @@ fn terms(scope: Json) -> Terms {
 
 /// Nothing documents how a dead grant differs from a wrong secret, so only a message that
 /// blames the client and nothing else is taken at its word.
-fn dialect(status: u16, body: Json) -> Option<Error> {
+fn dialect(answer: &Answer) -> Option<Error> {
+    let (status, body) = (answer.status, answer.json);
     let said = body.str("message").or(body.str("error"));
     if body.as_str().is_some_and(|text| text.trim_start().starts_with('<')) && status != 429 {
         return Some(Error::reply(ErrorKind::Unavailable, status, Some("a page in place of JSON")));
     }
     if !matches!(status, 400 | 401 | 403) || (status == 403 && !body.is_object()) {
-        return super::dialect(status, body);
+        return super::client::dialect(answer);
     }
     let words = said.unwrap_or_default().to_lowercase();
     let blames_grant = ["token", "grant", "code"].iter().any(|word| words.contains(word));

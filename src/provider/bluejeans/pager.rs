@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
 
-use crate::provider::reply::Checksum;
+use crate::provider::http::Checksum;
 use crate::provider::{Error, Listed, Pages, Query, Result};
 
 pub const PAGE_SIZE: usize = 100;
@@ -25,8 +25,12 @@ const MOST_RESTARTS: u32 = 3;
 /// Ten million rows for one user: past this, the server is making them up.
 const MOST_PAGES: u32 = 100_000;
 
-/// A page's number, and the checksum to take of it.
-pub type Ask = (u32, Arc<Checksum>);
+pub struct PageRequest {
+    pub number: u32,
+    pub checksum: Arc<Checksum>,
+    /// The pager does not rely on an empty answer alone, so a 404 needs no proof.
+    pub tentative: bool,
+}
 
 type Enough<'a, T> = dyn Fn(&[Listed<T>]) -> bool + Sync + 'a;
 
@@ -55,11 +59,13 @@ pub struct Pager<'a, T, F> {
     /// The caller has what it needs if this holds for a page.
     enough: Option<&'a Enough<'a, T>>,
     satisfied: bool,
+    /// An empty page is a 404, which an outage gives too.
+    ends_with_404: bool,
 }
 
 impl<'a, T, F, Fut> Pager<'a, T, F>
 where
-    F: Fn(Ask) -> Fut + Copy,
+    F: Fn(PageRequest) -> Fut + Copy,
     Fut: Future<Output = Result<Vec<Listed<T>>>>,
 {
     pub fn new(fetch: F, query: &'a Query, out: Pages<T>, longest_page: &'a AtomicUsize) -> Self {
@@ -73,11 +79,16 @@ where
             position: None,
             enough: None,
             satisfied: false,
+            ends_with_404: false,
         }
     }
 
     pub fn until(self, enough: &'a Enough<'a, T>) -> Self {
         Self { enough: Some(enough), ..self }
+    }
+
+    pub fn ending_with_404(self) -> Self {
+        Self { ends_with_404: true, ..self }
     }
 
     pub async fn walk(mut self) -> Result<()> {
@@ -112,6 +123,12 @@ where
                 break;
             }
             let again = self.read_from(&anchor, next.page).await?;
+            let next = if next.ids.is_empty() && self.ends_with_404 {
+                // The API has just answered, so a second 404 is its own.
+                self.anchor_at(next.page, next.previous).await?
+            } else {
+                next
+            };
             anchor = if again == anchor.ids {
                 next
             } else if !again.iter().any(|id| anchor.ids.contains(id)) {
@@ -122,7 +139,8 @@ where
                 self.anchor_at(1, 0).await?
             } else if leapt {
                 longest = 1;
-                self.anchor_at(anchor.previous, anchor.previous - 1).await?
+                let back = self.anchor_at(anchor.previous, anchor.previous - 1).await?;
+                if back.ids.is_empty() { self.anchor_at(1, 0).await? } else { back }
             } else {
                 next
             };
@@ -132,13 +150,15 @@ where
 
     async fn anchor_at(&mut self, page: u32, previous: u32) -> Result<Anchor> {
         let checksum = Checksum::expecting(None);
-        let items = (self.fetch)((page, checksum.clone())).await?;
+        let tentative = page > 1;
+        let request = PageRequest { number: page, checksum: checksum.clone(), tentative };
+        let items = (self.fetch)(request).await?;
         self.satisfied = self.enough.is_some_and(|enough| enough(&items));
         let longest_page = self.longest_page.fetch_max(items.len(), Ordering::Relaxed);
         // A first page shows no cap by itself. The next pass covers a recent listing anyway.
-        let cap = match (page, self.query.since) {
-            (1, Some(_)) => PAGE_SIZE,
-            (1, None) => longest_page,
+        let cap = match (page, self.query.is_repeated) {
+            (1, true) => PAGE_SIZE,
+            (1, false) => longest_page,
             _ => self.cap,
         };
         let full = items.len() >= cap.min(PAGE_SIZE);
@@ -156,8 +176,10 @@ where
     /// the ids that the anchor's page now has.
     async fn read_from(&mut self, anchor: &Anchor, end: u32) -> Result<Vec<u64>> {
         let (checksum, mut first_ids) = (Checksum::expecting(anchor.checksum), None);
-        let ask = |page| {
-            (page, if page == anchor.page { checksum.clone() } else { Checksum::expecting(None) })
+        let ask = |number| {
+            let is_anchor = number == anchor.page;
+            let checksum = if is_anchor { checksum.clone() } else { Checksum::expecting(None) };
+            PageRequest { number, checksum, tentative: false }
         };
         let mut numbers = anchor.page..end;
         while !numbers.is_empty() {

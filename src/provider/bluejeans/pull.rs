@@ -1,10 +1,11 @@
 //! The calls that read history and recordings.
 
-use super::pager::{Ask, PAGE_SIZE, Pager};
+use super::client::is_404;
+use super::pager::{PAGE_SIZE, PageRequest, Pager};
 use super::{Client, wire};
 use crate::model::{DAY, Link, PastMeeting, Recording, Timestamp};
 use crate::provider::json::Json;
-use crate::provider::{Content, ErrorKind, Listed, Pages, Query, Result, Session};
+use crate::provider::{Entry, ErrorKind, Listed, Pages, Query, Result, Session};
 use crate::support::fingerprint;
 
 /// Before BlueJeans existed. Dates are always sent, since the default range is not documented.
@@ -54,28 +55,21 @@ impl Client {
         // Whether the end date counts, and in which zone, is unknown: both ends overlap.
         let date = |time: Timestamp| time.utc().format("%m/%d/%Y").to_string();
         let start = query.since.map_or(BEGINNING.into(), |since| date(since - DAY));
-        let end = date(Timestamp::now() + 2 * DAY);
+        let end = date(query.until.unwrap_or_else(Timestamp::now) + 2 * DAY);
         let mut filter =
             vec![("startDate", &*start), ("endDate", &end), ("timezone", "UTC"), ("order", "asc")];
         filter.extend(query.meeting_number.as_deref().map(|number| ("meetingId", number)));
         let filter = &filter;
-        let fetch = |page| async move {
-            match self
-                .page(
-                    session,
-                    "listing history",
-                    &["meeting_history"],
-                    filter,
-                    page,
-                    listed_meeting,
-                )
-                .await
-            {
-                Err(error) if error.is(ErrorKind::NotFound) => Ok(Vec::new()),
+        let fetch = |page: PageRequest| async move {
+            let (tentative, path) = (page.tentative, &["meeting_history"]);
+            match self.page(session, "listing history", path, filter, page, listed_meeting).await {
+                Err(error) if error.is(ErrorKind::NotFound) || (tentative && is_404(&error)) => {
+                    Ok(Vec::new())
+                }
                 other => other,
             }
         };
-        Pager::new(fetch, query, pages, &self.longest_page).walk().await
+        Pager::new(fetch, query, pages, &self.longest_page).ending_with_404().walk().await
     }
 
     /// There is no date filter, so this reads from the newest until it is past `query.since`.
@@ -109,27 +103,29 @@ impl Client {
         what: &'static str,
         path: &[&str],
         filter: &[(&str, &str)],
-        (page, checksum): Ask,
+        page: PageRequest,
         entry: fn(Json) -> Listed<T>,
     ) -> Result<Vec<Listed<T>>> {
-        let (size, number) = (PAGE_SIZE.to_string(), page.to_string());
+        let (size, number) = (PAGE_SIZE.to_string(), page.number.to_string());
         let query = [filter, &[("pageSize", &size), ("pageNumber", &number)]].concat();
         let decode = |reply: Json| Ok(reply.elements()?.map(entry).collect());
-        self.get_checked(session, what, path, &query, Some(checksum), decode).await
+        let send =
+            || self.get_once(session, what, path, &query, Some(page.checksum.clone()), decode);
+        if page.tentative { send().await } else { self.past_404s(session, send).await }
     }
 }
 
 fn listed_meeting(meeting: Json) -> Listed<PastMeeting> {
     Listed::read(meeting, "meetingGuid", meeting.time_if_valid("startTime"), || {
         Ok(match meeting.list("participantList")?.next() {
-            Some(_) => Content::whole(wire::past_meeting(meeting)?),
-            None => Content::Summary(fingerprint(meeting.raw(&[]))),
+            Some(_) => Entry::whole(wire::past_meeting(meeting)?),
+            None => Entry::summary(fingerprint(meeting.raw(&[]))),
         })
     })
 }
 
 fn listed_recording(summary: Json) -> Listed<Recording> {
     Listed::read(summary, "recordingEntityId", wire::recorded_at(summary), || {
-        Ok(Content::Summary(fingerprint(summary.raw(&["recordingThumbnail"]))))
+        Ok(Entry::summary(fingerprint(summary.raw(&["recordingThumbnail"]))))
     })
 }

@@ -1,95 +1,124 @@
-//! Zoom's OAuth: the standard flow, with PKCE.
+//! Zoom's tokens: the standard flow with PKCE for users, and account credentials.
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use async_trait::async_trait;
 use reqwest::Method;
-use secrecy::ExposeSecret;
-use sha2::{Digest, Sha256};
+use secrecy::{ExposeSecret, SecretString};
 use url::Url;
 
-use super::{Client, Settings};
+use super::client::Client;
+use super::settings::App;
+use super::{errors, scopes};
+use crate::provider::credentials::client_digest;
 use crate::provider::http::{self, Call};
 use crate::provider::json::Json;
-use crate::provider::reply::kind_of_status;
-use crate::provider::{Authorization, Error, ErrorKind, MissingScope, Result, Terms, Tokens};
+use crate::provider::{
+    Access, AccountCredentials, Authorization, Consent, ErrorKind, MissingScope, Result,
+    Revocation, Terms, Tokens,
+};
 
-/// Without the first we cannot tell who connected. Each of the others affects one stream.
-const SCOPES: [&str; 8] = [
-    "user:read:user",
-    "meeting:read:list_meetings",
-    "meeting:read:meeting",
-    "meeting:read:list_past_instances",
-    "meeting:read:past_meeting",
-    "meeting:read:list_past_participants",
-    "cloud_recording:read:list_user_recordings",
-    "cloud_recording:read:list_recording_files",
-];
-
-/// Scopes are set on the app, so none are sent.
-pub fn authorize_url(settings: &Settings, authorization: &Authorization) -> Url {
-    let challenge = URL_SAFE_NO_PAD.encode(Sha256::digest(authorization.verifier.expose_secret()));
-    let mut url = settings.oauth_url.clone();
-    url.set_path(&format!("{}/oauth/authorize", settings.oauth_url.path().trim_end_matches('/')));
-    url.query_pairs_mut()
-        .append_pair("response_type", "code")
-        .append_pair("client_id", &settings.client_id)
-        .append_pair("redirect_uri", &authorization.redirect_uri)
-        .append_pair("state", &authorization.state)
-        .append_pair("code_challenge", &challenge)
-        .append_pair("code_challenge_method", "S256");
-    url
-}
-
-pub fn missing_scopes(granted: &[String]) -> Vec<MissingScope> {
-    // Older apps have broad scopes such as `meeting:read`. There the API's answers decide.
-    if !granted.iter().any(|scope| scope.matches(':').count() >= 2) {
-        return Vec::new();
+#[async_trait]
+impl Consent for Client {
+    fn client_digest(&self) -> String {
+        let app = self.user_app();
+        client_digest(&app.client_id, &app.client_secret)
     }
-    let has = |name: &str| granted.iter().any(|scope| scope.trim_end_matches(":admin") == name);
-    let missing = SCOPES.into_iter().filter(|name| !has(name));
-    missing.map(|name| MissingScope { name: name.into(), essential: name == SCOPES[0] }).collect()
+
+    /// Scopes are set on the app, so none are sent.
+    fn authorize_url(&self, authorization: &Authorization) -> Url {
+        let mut url = self.settings().oauth_url.clone();
+        url.set_path(&format!("{}/oauth/authorize", url.path().trim_end_matches('/')));
+        url.query_pairs_mut()
+            .append_pair("response_type", "code")
+            .append_pair("client_id", &self.user_app().client_id)
+            .append_pair("redirect_uri", &authorization.redirect_uri)
+            .append_pair("state", &authorization.state)
+            .append_pair("code_challenge", &authorization.challenge())
+            .append_pair("code_challenge_method", "S256");
+        url
+    }
+
+    async fn exchange_code(
+        &self,
+        code: &SecretString,
+        authorization: &Authorization,
+    ) -> Result<Tokens> {
+        let form = [
+            ("code", code.expose_secret()),
+            ("grant_type", "authorization_code"),
+            ("redirect_uri", &authorization.redirect_uri),
+            ("code_verifier", authorization.verifier.expose_secret()),
+        ];
+        self.post(&self.user_app(), "exchanging the code", "token", &form, tokens).await
+    }
+
+    async fn refresh(&self, refresh_token: &SecretString) -> Result<Tokens> {
+        let form =
+            [("refresh_token", refresh_token.expose_secret()), ("grant_type", "refresh_token")];
+        self.post(&self.user_app(), "refreshing the token", "token", &form, tokens).await
+    }
+
+    async fn revoke(&self, access: &Access) -> Result<Revocation> {
+        let form = [("token", access.token.expose_secret())];
+        let done = |_: Json| Ok(Revocation::Done);
+        self.post(&self.user_app(), "revoking the grant", "revoke", &form, done).await
+    }
+
+    fn missing_scopes(&self, access: &Access) -> Vec<MissingScope> {
+        scopes::missing_for_user(access.scopes())
+    }
 }
 
-pub fn may_read_one_recording(granted: &[String]) -> bool {
-    missing_scopes(granted).iter().all(|scope| !scope.name.ends_with("list_recording_files"))
+#[async_trait]
+impl AccountCredentials for Client {
+    fn account_id(&self) -> String {
+        self.settings().account.as_ref().map(|account| account.id.clone()).unwrap_or_default()
+    }
+
+    async fn issue_token(&self) -> Result<Tokens> {
+        let account = self.settings().account.clone().unwrap_or_default();
+        let form = [("account_id", account.id.as_str()), ("grant_type", "account_credentials")];
+        let issued = self.post(&account.app, "getting the account's token", "token", &form, tokens);
+        issued.await.map_err(|error| match error.kind() {
+            ErrorKind::ClientRejected => error.advise(
+                "check zoom.account.client_id and zoom.account.client_secret, and that the app is activated",
+            ),
+            ErrorKind::Rejected | ErrorKind::GrantRejected => error.advise(
+                "check zoom.account.id, and that the app's type is Server-to-Server OAuth",
+            ),
+            _ => error,
+        })
+    }
+
+    fn missing_account_scopes(&self, access: &Access) -> Vec<MissingScope> {
+        scopes::missing_for_account(access.scopes())
+    }
 }
 
-pub fn tokens(reply: Json) -> Result<Tokens> {
+fn tokens(reply: Json) -> Result<Tokens> {
     let scopes =
         reply.str("scope").unwrap_or_default().split_whitespace().map(Into::into).collect();
     Tokens::parse(reply, Terms { scopes, ..Terms::default() })
 }
 
 impl Client {
-    /// Posts a form to `/oauth/{endpoint}`. The form's first value is the token or code.
-    pub(super) async fn oauth<T>(
+    fn user_app(&self) -> App {
+        self.settings().user_app.clone().unwrap_or_default()
+    }
+
+    /// Posts a form to `/oauth/{endpoint}`. The form's first value stays out of errors.
+    async fn post<T>(
         &self,
+        app: &App,
         what: &'static str,
         endpoint: &str,
         form: &[(&str, &str)],
         decode: fn(Json) -> Result<T>,
     ) -> Result<T> {
-        let settings = self.settings();
-        let secret = settings.client_secret.expose_secret();
-        let url = http::join(&settings.oauth_url, &["oauth", endpoint])?;
-        let request = self
-            .http
-            .traffic
-            .request(Method::POST, url)?
-            .basic_auth(&settings.client_id, Some(secret));
-        let call = Call::new(what, request.form(form)).with_dialect(dialect).without_reply();
+        let secret = app.client_secret.expose_secret();
+        let url = http::join(&self.settings().oauth_url, &["oauth", endpoint])?;
+        let request = self.http.traffic.request(Method::POST, url)?;
+        let request = request.basic_auth(&app.client_id, Some(secret)).form(form);
+        let call = Call::new(what, request).with_dialect(errors::oauth).without_reply();
         self.http.oauth(call, [secret, form.first().map_or("", |(_, sent)| sent)], decode).await
     }
-}
-
-fn dialect(status: u16, body: Json) -> Option<Error> {
-    let kind = match (status, body.str("error")) {
-        (429 | 500.., _) => kind_of_status(status),
-        (_, Some("invalid_client")) => ErrorKind::ClientRejected,
-        (_, Some("invalid_grant")) | (401, Some("invalid_request")) => ErrorKind::GrantRejected,
-        (..300, None) => return None,
-        (..300, Some(_)) => ErrorKind::Unavailable,
-        _ => ErrorKind::Rejected,
-    };
-    Some(Error::reply(kind, status, body.str("reason").or(body.str("error"))))
 }

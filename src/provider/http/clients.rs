@@ -5,8 +5,8 @@ use reqwest::{Client, ClientBuilder};
 use std::time::Duration;
 use url::Url;
 
-use super::{Error, Result};
 use crate::config::is_loopback;
+use crate::provider::error::{Error, Result};
 
 type Tune = dyn Fn(ClientBuilder, bool) -> ClientBuilder + Send + Sync;
 

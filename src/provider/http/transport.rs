@@ -6,17 +6,16 @@ use std::time::{Duration, Instant};
 
 use backon::{BackoffBuilder, ExponentialBuilder};
 use parking_lot::Mutex;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
-use prometheus_client::metrics::{counter::Counter, family::Family};
-use reqwest::header::ACCEPT;
-use reqwest::{Method, RequestBuilder};
 use secrecy::ExposeSecret;
-use url::Url;
 
-use super::json::Json;
-use super::limiter::{Pacer, Slots};
-use super::reply::{Checksum, Dialect, Reply, time_until};
-use super::{Access, Clients, Error, ErrorKind, Result, Session};
+use super::call::{Call, Class};
+use super::gate::Party;
+use super::pacer::Pacer;
+use super::reply::{Answer, Dialect, Reply, time_until};
+use super::traffic::Traffic;
+use crate::provider::error::{Error, ErrorKind, Result};
+use crate::provider::json::Json;
+use crate::provider::session::{Access, Priority, Session};
 
 /// A refresh that we gave up on may still have spent the token, so it gets far longer than
 /// other calls, whatever `sync.request_timeout` says.
@@ -25,96 +24,8 @@ const TOKEN_TIMEOUT: Duration = Duration::from_secs(60);
 const TOKEN_RETRY_WINDOW: Duration = Duration::from_secs(10);
 const RETRIES: usize = 4;
 const RATE_LIMIT_RETRIES: u32 = 8;
-
-/// What the requests to all providers share.
-pub struct Traffic {
-    clients: Clients,
-    slots: Slots,
-    timeout: Mutex<Duration>,
-    pub requests: Family<[(&'static str, &'static str); 2], Counter>,
-}
-
-impl Traffic {
-    pub fn new(concurrency: usize, timeout: Duration) -> Arc<Self> {
-        Arc::new(Self {
-            clients: Clients::default(),
-            slots: Slots::new(concurrency),
-            timeout: Mutex::new(timeout),
-            requests: Family::default(),
-        })
-    }
-
-    pub fn reconfigure(&self, concurrency: usize, timeout: Duration) {
-        self.slots.resize(concurrency);
-        *self.timeout.lock() = timeout;
-    }
-
-    pub fn request(&self, method: Method, url: Url) -> Result<RequestBuilder> {
-        let request = self.clients.for_url(&url)?.request(method, url);
-        Ok(request.header(ACCEPT, "application/json").timeout(*self.timeout.lock()))
-    }
-}
-
-/// Appends path segments to a URL, encoding each so that no id can change the path's shape.
-pub fn join(base: &Url, segments: &[&str]) -> Result<Url> {
-    let mut path = base.path().trim_end_matches('/').to_owned();
-    for segment in segments {
-        if matches!(*segment, "" | "." | "..") {
-            return Err(Error::invalid("the id is empty or only dots"));
-        }
-        path.push('/');
-        path.push_str(&encode(segment));
-    }
-    let mut url = base.clone();
-    url.set_path(&path);
-    Ok(url)
-}
-
-pub fn encode(text: &str) -> String {
-    const RESERVED: &AsciiSet =
-        &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
-    utf8_percent_encode(text, RESERVED).to_string()
-}
-
-pub struct Call {
-    /// Names the kind of call in errors.
-    what: &'static str,
-    request: RequestBuilder,
-    repeatable: bool,
-    empty_reply_is_fine: bool,
-    dialect: Option<Dialect>,
-    checksum: Option<Arc<Checksum>>,
-}
-
-impl Call {
-    pub fn new(what: &'static str, request: RequestBuilder) -> Self {
-        Self {
-            what,
-            request,
-            repeatable: true,
-            empty_reply_is_fine: false,
-            dialect: None,
-            checksum: None,
-        }
-    }
-
-    /// For a call that must not be sent again when its outcome is unknown.
-    pub fn at_most_once(self) -> Self {
-        Self { repeatable: false, ..self }
-    }
-
-    pub fn without_reply(self) -> Self {
-        Self { empty_reply_is_fine: true, ..self }
-    }
-
-    pub fn with_checksum(self, checksum: Option<Arc<Checksum>>) -> Self {
-        Self { checksum, ..self }
-    }
-
-    pub fn with_dialect(self, dialect: Dialect) -> Self {
-        Self { dialect: Some(dialect), ..self }
-    }
-}
+/// Past this many, the pacers that remember nothing are dropped.
+const MOST_PACERS: usize = 256;
 
 /// One provider's way out.
 pub struct Http {
@@ -122,7 +33,8 @@ pub struct Http {
     dialect: Dialect,
     pub traffic: Arc<Traffic>,
     pub rate: Mutex<f64>,
-    pacers: Mutex<HashMap<String, Arc<Pacer>>>,
+    /// By limit and class.
+    pacers: Mutex<HashMap<(String, &'static str), Arc<Pacer>>>,
 }
 
 impl Http {
@@ -130,21 +42,20 @@ impl Http {
         Self { provider, dialect, traffic, rate: Mutex::new(rate), pacers: Mutex::default() }
     }
 
-    /// Calls the API as a user, counting against the rate limit of `account`.
+    /// Calls the API with the session's token, counting against the session's rate limit.
     pub async fn api<T>(
         &self,
         session: &Session,
-        account: &str,
         call: Call,
-        decode: impl Fn(Json) -> Result<T> + Sync,
+        decode: impl Fn(&Answer) -> Result<T> + Sync,
     ) -> Result<T> {
-        let pacer = self.pacer(account);
+        let pacer = self.pacer(&session.limit, call.class);
         let mut retries = Retries::new(call.repeatable);
         let mut refusals = 0;
         loop {
             // Once so that a refresh holds no slot, and again in case the wait was long.
             session.tokens.current().await?;
-            let permit = self.admit(&pacer, session.urgent).await?;
+            let permit = self.admit(&pacer, call.class, session.priority).await?;
             let access = session.tokens.current().await?;
             let error = match self.attempt(&pacer, &call, Some(&access), &decode).await {
                 Ok(value) => return Ok(value),
@@ -167,16 +78,18 @@ impl Http {
         secrets: [&str; 2],
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
-        // It keeps to the shared rate, but a 429 from the API does not pause it.
-        let (pacer, shared) = (self.pacer("token endpoint"), self.pacer(""));
+        // It keeps to the shared rate. Nothing says whose limit a 429 is for, so one pauses
+        // this call alone.
+        let (own, shared) = (Pacer::default(), self.pacer("", Class::ALL));
         let call = Call { request: call.request.timeout(TOKEN_TIMEOUT), ..call };
+        let decode = |answer: &Answer| decode(answer.json);
         let mut retries = Retries::new(true);
         let started = Instant::now();
         loop {
-            let permit = self.admit(&pacer, true).await?;
+            let permit = self.admit(&own, Class::ALL, Priority::Urgent).await?;
             let rate = *self.rate.lock();
             shared.take_turn(rate).await;
-            let error = match self.attempt(&pacer, &call, None, &decode).await {
+            let error = match self.attempt(&own, &call, None, &decode).await {
                 Ok(value) => return Ok(value),
                 Err(error) => secrets.into_iter().fold(error, Error::without).during(call.what),
             };
@@ -188,13 +101,25 @@ impl Http {
         }
     }
 
-    fn pacer(&self, account: &str) -> Arc<Pacer> {
-        self.pacers.lock().entry(account.to_owned()).or_default().clone()
+    fn pacer(&self, limit: &str, class: Class) -> Arc<Pacer> {
+        let mut pacers = self.pacers.lock();
+        if pacers.len() >= MOST_PACERS.max(pacers.capacity()) {
+            pacers.retain(|_, pacer| Arc::strong_count(pacer) > 1 || !pacer.is_at_rest());
+        }
+        pacers.entry((limit.to_owned(), class.name)).or_default().clone()
     }
 
-    async fn admit(&self, pacer: &Pacer, urgent: bool) -> Result<impl Sized + use<>> {
-        let rate = *self.rate.lock();
-        pacer.admit(&self.traffic.slots, rate, urgent).await
+    async fn admit(
+        &self,
+        pacer: &Pacer,
+        class: Class,
+        priority: Priority,
+    ) -> Result<impl Sized + use<>> {
+        let rate = *self.rate.lock() * class.factor;
+        let limit = std::ptr::from_ref(pacer).addr();
+        pacer
+            .admit(&self.traffic.slots, rate, Party { provider: self.provider, limit, priority })
+            .await
     }
 
     async fn attempt<T>(
@@ -202,7 +127,7 @@ impl Http {
         pacer: &Pacer,
         call: &Call,
         access: Option<&Access>,
-        decode: &(impl Fn(Json) -> Result<T> + Sync),
+        decode: &(impl Fn(&Answer) -> Result<T> + Sync),
     ) -> Result<T> {
         let mut request =
             call.request.try_clone().ok_or_else(|| Error::invalid("the request is malformed"))?;
@@ -210,7 +135,7 @@ impl Http {
             request = request.bearer_auth(access.token.expose_secret());
         }
         let reply = Reply::receive(request).await;
-        let asked = reply.as_ref().ok().and_then(|reply| reply.retry_after);
+        let asked = reply.as_ref().ok().and_then(|reply| reply.retry_after());
         let result = reply.and_then(|mut reply| {
             if let Some(checksum) = &call.checksum {
                 reply.compare(checksum);

@@ -1,61 +1,42 @@
-//! `/metrics`. No label names a user.
-
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+//! The metrics, as OpenMetrics text. No label names a user.
 
 use anyhow::Result;
-use axum::extract::State;
-use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
 use prometheus_client::metrics::{family::Family, gauge::Gauge};
 use prometheus_client::registry::Registry;
 
-use super::App;
-use crate::model::UserState;
+use super::accounts;
+use crate::model::{Outcome, UserState};
 use crate::store::status;
-use crate::sync::Engine;
-use crate::tokens;
-
-/// Scrapes share the database with the sync, so a flood of them is answered from memory.
-const REUSE_FOR: Duration = Duration::from_millis(500);
-const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
-
-#[derive(Default)]
-pub struct Cache(tokio::sync::Mutex<Option<(Instant, String)>>);
+use crate::sync::Syncer;
+use crate::tokens::GrantState;
 
 type Gauges = Family<Vec<(&'static str, String)>, Gauge>;
 
-pub async fn scrape(State(app): State<Arc<App>>) -> Response {
-    let mut cached = app.metrics.0.lock().await;
-    if cached.as_ref().is_none_or(|(at, _)| at.elapsed() > REUSE_FOR) {
-        *cached = render(&app.engine).await.ok().map(|text| (Instant::now(), text));
-    }
-    match &*cached {
-        Some((_, text)) => ([(header::CONTENT_TYPE, OPEN_METRICS)], text.clone()).into_response(),
-        None => (StatusCode::SERVICE_UNAVAILABLE, "the database cannot be read\n").into_response(),
-    }
-}
-
-async fn render(engine: &Engine) -> Result<String> {
+pub async fn render(syncer: &Syncer) -> Result<String> {
+    let (context, services) = (&syncer.context, &syncer.context.services);
+    let config = services.config();
+    let webhooks = accounts::webhooks(&config);
+    let accounts = services.store.read(move |db| Ok(accounts::statuses(&config, db))).await??;
     let read =
         |db: &_| Ok((status::user_counts(db)?, status::streams(db)?, status::failed_items(db)?));
-    let (counts, streams, items) = engine.store.read(read).await?;
-    let troubles = engine.keeper.vault(|vault| Ok(tokens::troubles(vault.connection())?)).await?;
+    let (counts, streams, items) = services.store.read(read).await?;
+    let grants = services.keeper.grants().await?;
 
     let mut registry = Registry::with_prefix("meetsync");
     registry.register(
         "requests",
         "Requests to providers",
-        engine.providers.traffic.requests.clone(),
+        services.providers.traffic.requests.clone(),
     );
-    registry.register("sync_runs", "Runs of one user's stream", engine.runs.clone());
+    registry.register("sync_runs", "Runs of one user's stream", context.runs.clone());
     registry.register(
         "rows_changed",
         "Meetings, recordings and links added or changed",
-        engine.rows_changed.clone(),
+        context.rows_changed.clone(),
     );
+    registry.register("webhook_events", "Deliveries to the webhook route", context.events.clone());
     let unsaved: Gauge = Gauge::default();
-    unsaved.set(engine.keeper.unsaved_tokens() as i64);
+    unsaved.set(services.keeper.unsaved_tokens() as i64);
     registry.register("tokens_unsaved", "New tokens that could not be written", unsaved);
     let mut gauges = |name: &str, help: &str| {
         let family = Gauges::default();
@@ -81,13 +62,31 @@ async fn render(engine: &Engine) -> Result<String> {
         "The last success of the user who is furthest behind",
     );
     let failed_items = gauges("failed_items", "Items that failed and will be retried");
+    let account_failing =
+        gauges("account_streams_failing", "1 if an account's last run of a stream failed");
+    let last_event =
+        gauges("webhook_last_event_timestamp_seconds", "When the last event was accepted");
+    let inbox = gauges("webhook_inbox", "Events that are answered and not yet acted on");
 
-    for name in engine.providers.iter().map(|provider| provider.facts().name) {
+    for account in accounts {
+        for (stream, state) in account.streams {
+            let has_failed = state.last_outcome == Some(Outcome::Failed);
+            account_failing(account.provider, Some(("stream", stream.as_str())), has_failed.into());
+        }
+    }
+    for webhook in webhooks {
+        inbox(webhook.provider, None, webhook.inbox.waiting as i64);
+        if let Some(time) = webhook.inbox.last_event_at {
+            last_event(webhook.provider, None, time.unix());
+        }
+    }
+    for name in services.providers.iter().map(|provider| provider.facts().name) {
         for state in UserState::ALL {
             users(name, Some(("state", state.as_str())), 0);
         }
-        let own =
-            troubles.iter().filter(|grant| grant.provider == name && grant.dead_since.is_none());
+        let own = grants.iter().filter(|grant| {
+            grant.provider == name && matches!(grant.state, GrantState::Failing(_))
+        });
         grants_failing(name, None, own.count() as i64);
     }
     for count in counts {

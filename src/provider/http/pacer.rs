@@ -1,14 +1,14 @@
-//! Limits on how many requests are open, and on how fast they start.
+//! Spaces out the requests that share one rate limit, and slows them all after a 429.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::{Error, ErrorKind, Result};
+use super::gate::{Gate, Party, Permit, STALLED_AFTER};
 use crate::model::Timestamp;
+use crate::provider::error::{Error, ErrorKind, Result};
+use crate::provider::session::Priority;
 
 /// The share of the configured rate that we use, so that network jitter does not bunch one
 /// request too many into the provider's second.
@@ -25,33 +25,16 @@ const URGENT_SLOT_WAIT: Duration = Duration::from_millis(250);
 /// Pauses in a row with no success between them, before we give up for a while.
 const MOST_PAUSES: u32 = 6;
 
-/// A fair semaphore whose size can change. Permits given out before a change stay valid.
-pub struct Slots(Mutex<(usize, Arc<Semaphore>)>);
-
-impl Slots {
-    pub fn new(size: usize) -> Self {
-        Self(Mutex::new((size, Arc::new(Semaphore::new(size)))))
-    }
-
-    pub fn resize(&self, size: usize) {
-        let mut current = self.0.lock();
-        if current.0 != size {
-            *current = (size, Arc::new(Semaphore::new(size)));
-        }
-    }
-
-    pub async fn take(&self) -> Option<OwnedSemaphorePermit> {
-        let semaphore = self.0.lock().1.clone();
-        semaphore.acquire_owned().await.ok()
-    }
-}
-
-/// Spaces out the requests that share one rate limit, and slows them all after a 429.
-#[derive(Default)]
 pub struct Pacer {
     /// Ordinary requests line up here, so an urgent one has at most one of them ahead of it.
-    queue: tokio::sync::Mutex<()>,
+    line: Gate,
     state: Mutex<Pace>,
+}
+
+impl Default for Pacer {
+    fn default() -> Self {
+        Self { line: Gate::single_file(), state: Mutex::default() }
+    }
 }
 
 #[derive(Default)]
@@ -65,30 +48,32 @@ struct Pace {
 
 impl Pacer {
     /// Waits for this request's turn. The permit is to be held until its reply is read.
-    pub async fn admit(
-        &self,
-        slots: &Slots,
-        rate: f64,
-        urgent: bool,
-    ) -> Result<Option<OwnedSemaphorePermit>> {
-        if urgent {
+    pub async fn admit(&self, slots: &Gate, rate: f64, party: Party) -> Result<Option<Permit>> {
+        if party.priority == Priority::Urgent {
             self.wait_out_pause(LONGEST_URGENT_WAIT).await?;
-            let permit = timeout(URGENT_SLOT_WAIT, slots.take()).await.ok().flatten();
+            let permit = timeout(URGENT_SLOT_WAIT, slots.enter(party)).await.ok();
             self.take_turn(rate).await;
             return Ok(permit);
         }
-        let _first_in_line = self.queue.lock().await;
         loop {
+            let _first_in_line = self.line.enter(party).await;
             self.wait_out_pause(LONGEST_WAIT).await?;
             // Waiting here first keeps a slow account from holding a slot idle.
             let next_start = self.state.lock().next_start;
             wait_for(next_start).await;
-            let permit = slots.take().await;
+            // If the slots hang, someone further back may be lent one.
+            let Ok(permit) = timeout(STALLED_AFTER, slots.enter(party)).await else { continue };
             self.take_turn(rate).await;
             if self.pause_left().is_zero() {
-                return Ok(permit);
+                return Ok(Some(permit));
             }
         }
+    }
+
+    /// Whether a new pacer would do as well as this one.
+    pub fn is_at_rest(&self) -> bool {
+        let state = self.state.lock();
+        state.next_start.max(state.paused_until) < Some(Instant::now())
     }
 
     pub fn succeeded(&self) {

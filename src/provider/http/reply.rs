@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use reqwest::header::{CONTENT_TYPE, RETRY_AFTER};
-use reqwest::{RequestBuilder, Response};
+use reqwest::RequestBuilder;
+use reqwest::header::HeaderMap;
 use serde_json_borrow::Value;
 
-use super::json::{Json, with_parsed};
-use super::{Error, ErrorKind, Result};
 use crate::model::{DAY, Timestamp};
+use crate::provider::error::{Error, ErrorKind, Result};
+use crate::provider::json::{Json, with_parsed};
 
 /// A page of 100 meetings with 500 participants each is about half of either limit.
 const LARGEST_REPLY: usize = 32 << 20;
@@ -19,8 +19,22 @@ const LARGEST_REPLY: usize = 32 << 20;
 const MOST_VALUES: usize = 1_200_000;
 
 /// What a provider's error reply, or error body with status 200, means. `None` is success.
-/// A body that is not JSON is given as one string.
-pub type Dialect = fn(status: u16, body: Json) -> Option<Error>;
+pub type Dialect = fn(&Answer) -> Option<Error>;
+
+/// A reply, as a dialect or a decoder sees it.
+pub struct Answer<'a> {
+    pub status: u16,
+    headers: &'a HeaderMap,
+    /// A body that is not JSON is given as one string.
+    pub json: Json<'a>,
+}
+
+impl Answer<'_> {
+    /// Each value of the header with this name.
+    pub fn headers(&self, name: &'static str) -> impl Iterator<Item = &str> {
+        self.headers.get_all(name).iter().filter_map(|value| value.to_str().ok())
+    }
+}
 
 /// Tells whether a list is byte for byte what it was, which spares parsing it again.
 #[derive(Default)]
@@ -41,8 +55,7 @@ impl Checksum {
 
 pub struct Reply {
     status: u16,
-    html: bool,
-    pub retry_after: Option<Duration>,
+    headers: HeaderMap,
     body: Vec<u8>,
 }
 
@@ -73,9 +86,16 @@ impl Reply {
                 "the reply has more than the limit of {MOST_VALUES} values"
             )));
         }
-        let html = header(&response, CONTENT_TYPE).is_some_and(|kind| kind.contains("html"));
-        let retry_after = header(&response, RETRY_AFTER).and_then(retry_after);
-        Ok(Self { status: response.status().as_u16(), html, retry_after, body })
+        let headers = std::mem::take(response.headers_mut());
+        Ok(Self { status: response.status().as_u16(), headers, body })
+    }
+
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.header("retry-after").and_then(retry_after)
+    }
+
+    fn header(&self, name: &str) -> Option<&str> {
+        self.headers.get(name)?.to_str().ok()
     }
 
     /// Takes the checksum. A list that is the known one is read as empty.
@@ -92,22 +112,25 @@ impl Reply {
         &self,
         empty_is_fine: bool,
         dialect: Dialect,
-        decode: impl Fn(Json) -> Result<T>,
+        decode: impl Fn(&Answer) -> Result<T>,
     ) -> Result<T> {
-        let status = self.status;
+        let (status, headers) = (self.status, &self.headers);
         with_parsed(&self.body, |json| {
             if let Some(json) = json {
-                return dialect(status, json).map_or_else(|| decode(json), Err);
+                let answer = Answer { status, headers, json };
+                return dialect(&answer).map_or_else(|| decode(&answer), Err);
             }
             let noise = |said| Error::reply(ErrorKind::Unavailable, status, Some(said));
             // A page from a proxy says nothing about the grant or the item.
-            if self.html && !matches!(status, 401 | 429) {
+            let is_html = self.header("content-type").is_some_and(|kind| kind.contains("html"));
+            if is_html && !matches!(status, 401 | 429) {
                 return Err(noise("an HTML page in place of JSON"));
             }
             let text = Value::Str(String::from_utf8_lossy(&self.body[..self.body.len().min(4096)]));
-            match dialect(status, Json(&text)) {
+            let answer = Answer { status, headers, json: Json(&text) };
+            match dialect(&answer) {
                 Some(error) => Err(error),
-                None if empty_is_fine => decode(Json(&text)),
+                None if empty_is_fine => decode(&answer),
                 None => Err(noise("the reply is not valid JSON, or is nested too deeply")),
             }
         })
@@ -123,10 +146,6 @@ pub fn kind_of_status(status: u16) -> ErrorKind {
         408 | 500.. => ErrorKind::Unavailable,
         _ => ErrorKind::Rejected,
     }
-}
-
-fn header(response: &Response, name: reqwest::header::HeaderName) -> Option<&str> {
-    response.headers().get(name)?.to_str().ok()
 }
 
 /// Seconds, an HTTP date or an ISO timestamp. No provider's limit lasts over a day.

@@ -1,0 +1,129 @@
+//! What all of BlueJeans's API calls share: paths, permissions and what its errors mean.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use parking_lot::RwLock;
+use reqwest::{Method, RequestBuilder};
+
+use super::permissions;
+use super::settings::Settings;
+use crate::provider::http::{self, Answer, Call, Checksum, Http, Traffic, kind_of_status};
+use crate::provider::json::Json;
+use crate::provider::{Error, ErrorKind, Result, Session};
+
+pub(super) const NAME: &str = "bluejeans";
+
+/// The BlueJeans API. One client serves any number of users, on a Tokio runtime.
+pub struct Client {
+    pub(super) settings: RwLock<Arc<Settings>>,
+    pub(super) http: Http,
+    /// A shorter page cannot be at the server's cap.
+    pub(super) longest_page: AtomicUsize,
+}
+
+impl Client {
+    /// A client with up to 32 requests open, each with a timeout of 30 seconds.
+    pub fn new(settings: Settings) -> Self {
+        Self::sharing(settings, Traffic::new(32, Duration::from_secs(30)))
+    }
+
+    pub(crate) fn sharing(settings: Settings, traffic: Arc<Traffic>) -> Self {
+        let http = Http::new(NAME, dialect, traffic, settings.requests_per_second);
+        Self { settings: RwLock::new(Arc::new(settings)), http, longest_page: AtomicUsize::new(0) }
+    }
+
+    pub(super) fn settings(&self) -> Arc<Settings> {
+        self.settings.read().clone()
+    }
+
+    /// Starts a request to `/v1/user/{user}/{path}`, if the session may make it.
+    pub(super) async fn request(
+        &self,
+        session: &Session,
+        method: Method,
+        path: &[&str],
+    ) -> Result<RequestBuilder> {
+        let segments = [&["v1", "user", &session.user_id], path].concat();
+        permissions::check(&*session.tokens.current().await?, &method, &segments)?;
+        let url = http::join(&self.settings().api_url, &segments)?;
+        Ok(self
+            .http
+            .traffic
+            .request(method, url)?
+            .header(reqwest::header::CONTENT_TYPE, "application/json"))
+    }
+
+    pub(super) async fn send<T>(
+        &self,
+        session: &Session,
+        call: Call,
+        decode: impl Fn(Json) -> Result<T> + Sync,
+    ) -> Result<T> {
+        self.http.api(session, call, |answer| decode(answer.json)).await
+    }
+
+    pub(super) async fn get<T>(
+        &self,
+        session: &Session,
+        what: &'static str,
+        path: &[&str],
+        query: &[(&str, &str)],
+        decode: impl Fn(Json) -> Result<T> + Sync,
+    ) -> Result<T> {
+        self.past_404s(session, || self.get_once(session, what, path, query, None, &decode)).await
+    }
+
+    /// Takes a 404 as it comes.
+    pub(super) async fn get_once<T>(
+        &self,
+        session: &Session,
+        what: &'static str,
+        path: &[&str],
+        query: &[(&str, &str)],
+        checksum: Option<Arc<Checksum>>,
+        decode: impl Fn(Json) -> Result<T> + Sync,
+    ) -> Result<T> {
+        let request = self.request(session, Method::GET, path).await?.query(query);
+        self.send(session, Call::new(what, request).with_checksum(checksum), decode).await
+    }
+
+    /// Nothing tells BlueJeans's own 404 from a gateway's. So one is believed only if it comes
+    /// again after the API has answered a call that must succeed.
+    pub(super) async fn past_404s<T, F: Future<Output = Result<T>>>(
+        &self,
+        session: &Session,
+        send: impl Fn() -> F,
+    ) -> Result<T> {
+        match send().await {
+            Err(error) if is_404(&error) => {}
+            other => return other,
+        }
+        let what = "checking that the API is up, after a 404";
+        match self.get_once(session, what, &[], &[], None, |user| user.required_id("id")).await {
+            Err(error) if is_404(&error) => return Err(error.with_kind(ErrorKind::Unavailable)),
+            probed => probed?,
+        };
+        send().await.map_err(|error| {
+            if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
+        })
+    }
+}
+
+pub(super) fn is_404(error: &Error) -> bool {
+    matches!(error.status(), Some(404 | 410))
+}
+
+pub(super) fn dialect(&Answer { status, json: body, .. }: &Answer) -> Option<Error> {
+    let said = body.str("message");
+    let is_foreign = body.as_str().is_some_and(|text| !text.is_empty());
+    if matches!(status, 404 | 410) && is_foreign {
+        return Some(Error::reply(ErrorKind::Unavailable, status, Some("the reply is not JSON")));
+    }
+    if status >= 300 {
+        return Some(Error::reply(kind_of_status(status), status, said));
+    }
+    let error_body = said.is_some() && body.has("code") && !body.has("id");
+    error_body.then(|| Error::reply(ErrorKind::Unavailable, status, said))
+}

@@ -1,0 +1,320 @@
+//! Every meeting that an account held, from its reports, newest first.
+//!
+//! Neither the zone of a report's dates nor whether `to` counts is documented. So windows share
+//! their boundary day, and both ends of the whole span are padded.
+
+use chrono::{Days, NaiveDate};
+use futures_util::{StreamExt, stream};
+
+use super::client::{self, Client};
+use super::endpoints::{HISTORY_REPORT, HOST_REPORT, HOSTS_REPORT};
+use super::errors::{self, BAD_PARAMETER};
+use super::wire;
+use crate::model::{DAY, HOUR, Kind, MINUTE, PastMeeting, Timestamp};
+use crate::provider::json::{Json, seconds_between};
+use crate::provider::{
+    Entry, Error, ErrorKind, Host, Listed, Pages, Query, Reach, Result, Session,
+};
+use crate::support::fingerprint;
+
+/// The API promises six months, and the portal shows fifteen.
+const PROMISED_REACH: i64 = 180 * DAY;
+const FURTHEST_REACH: i64 = 460 * DAY;
+/// The first window holds the newest week. With its boundary day, none is longer than a month.
+const FIRST_WINDOW: i64 = 9;
+const LONGEST_WINDOW: i64 = 27;
+/// A window is held in memory, so its length is fitted to about this many meetings.
+const ROWS_PER_WINDOW: usize = 3000;
+/// After this many requests for hosts' reports in a day, they are read four times daily.
+const HOST_REPORTS_PER_DAY: usize = 1500;
+
+type Rows = Vec<Listed<PastMeeting>>;
+
+/// Which dates to ask for next, on the way back to `oldest`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Windows {
+    oldest: NaiveDate,
+    /// Everything from this day on has been listed.
+    done_to: NaiveDate,
+    length: i64,
+    /// The latest day that Zoom has called out of reach.
+    refused: Option<NaiveDate>,
+}
+
+impl Windows {
+    /// Once a day is refused, this closes in on the first that is served.
+    fn next_start(&self) -> Option<NaiveDate> {
+        let room = match self.refused {
+            Some(refused) => (self.done_to - refused).num_days() / 2,
+            None => (self.done_to - self.oldest).num_days(),
+        };
+        let days = room.min(self.length);
+        (days > 0).then(|| self.done_to - Days::new(days.unsigned_abs()))
+    }
+
+    fn served(&mut self, start: NaiveDate, rows: usize) {
+        let days = (self.done_to - start).num_days() + 1;
+        self.length = (days * ROWS_PER_WINDOW as i64 / rows.max(1) as i64).clamp(2, LONGEST_WINDOW);
+        self.done_to = start;
+    }
+}
+
+impl Client {
+    pub async fn walk_reports(
+        &self,
+        session: &Session,
+        query: &Query,
+        pages: Pages<PastMeeting>,
+    ) -> Result<Reach> {
+        let now = Timestamp::now();
+        let since = query.since.unwrap_or(now - FURTHEST_REACH).max(now - FURTHEST_REACH);
+        let newest = (query.until.unwrap_or(now) + DAY).date();
+        let done_to =
+            query.position.as_deref().and_then(|text| text.parse().ok()).unwrap_or(newest);
+        let oldest = (since.min(now) - DAY).date();
+        let mut windows = Windows { oldest, done_to, length: FIRST_WINDOW, refused: None };
+        let (mut oldest_found, mut failure) = (now, None);
+        while let Some(start) = windows.next_start() {
+            pages.room().await;
+            let is_newest = windows.done_to > now.date();
+            match self.report(session, query, [start, windows.done_to], is_newest).await {
+                Ok((mut rows, trouble)) => {
+                    failure = failure.or(trouble);
+                    rows.sort_by_key(|row| std::cmp::Reverse(row.at));
+                    oldest_found =
+                        rows.iter().filter_map(|row| row.at).fold(oldest_found, Ord::min);
+                    windows.served(start, rows.len());
+                    pages.send(rows, failure.is_none().then(|| start.to_string())).await?;
+                }
+                Err(error) if !is_newest && is_out_of_reach(&error) => {
+                    windows.refused = Some(start)
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        // An empty answer for older days may only mean that they are no longer kept.
+        let from = match windows.refused {
+            Some(_) => Timestamp::start_of(windows.done_to) + DAY,
+            None => oldest_found.min(now - PROMISED_REACH),
+        };
+        let (day, spent) = self.reports.lock().spent;
+        let is_costly = day == now.unix() / DAY && spent > HOST_REPORTS_PER_DAY;
+        failure.map_or(
+            Ok(Reach { from: Some(from), rest_until: is_costly.then(|| now + 6 * HOUR) }),
+            Err,
+        )
+    }
+
+    /// For an event, which names a webinar that no call can fetch by itself.
+    pub async fn find_recent_webinar(
+        &self,
+        session: &Session,
+        uuid: &str,
+    ) -> Result<(PastMeeting, Option<Host>)> {
+        let now = Timestamp::now();
+        let days = [(now - DAY).date(), (now + DAY).date()];
+        let rows = match self.history_report(session, days, "webinar").await {
+            Err(error) if errors::is_refusal(&error) && !session.user_id.is_empty() => {
+                self.host_report(session, session.user_id.clone(), days).await?
+            }
+            rows => rows?,
+        };
+        let found = rows.into_iter().find(|row| row.source_id == uuid);
+        match found.map(|row| Ok::<_, Error>((row.entry?, row.host))).transpose()? {
+            Some((Entry::Partial { part: Some(webinar), .. }, host)) => {
+                Ok((PastMeeting { kind: Kind::Webinar, ..*webinar }, host))
+            }
+            _ => Err(Error::new(ErrorKind::NotFound, "the report does not hold the webinar yet")),
+        }
+    }
+
+    /// One window's rows, and the first trouble with a single host's report.
+    async fn report(
+        &self,
+        session: &Session,
+        query: &Query,
+        days: [NaiveDate; 2],
+        is_newest: bool,
+    ) -> Result<(Rows, Option<Error>)> {
+        let now = Timestamp::now();
+        if self.reports.lock().refused_at.is_none_or(|refused| now - refused > DAY) {
+            match self.history_report(session, days, "all").await {
+                Err(error)
+                    if errors::is_refusal(&error) && (is_newest || !is_out_of_reach(&error)) =>
+                {
+                    self.reports.lock().refused_at = Some(now);
+                }
+                rows => return Ok((rows?, None)),
+            }
+        }
+        self.hosts_reports(session, query, days).await
+    }
+
+    async fn history_report(
+        &self,
+        session: &Session,
+        [from, to]: [NaiveDate; 2],
+        kind: &str,
+    ) -> Result<Rows> {
+        let (from, to) = (from.to_string(), to.to_string());
+        let query =
+            [("from", &*from), ("to", &to), ("date_type", "end_time"), ("meeting_type", kind)];
+        let decode = |page: Json| {
+            // This report has no total, so an empty page may hold nothing but its paging.
+            let rows = match client::items(page, "history_meetings") {
+                Err(_) if page.has("page_size") && !page.has("history_meetings") => {
+                    return Ok(Vec::new());
+                }
+                rows => rows?,
+            };
+            let entry = |row: Json| {
+                listed(row, "meeting_uuid", row.id("host_email").map(Host::Address), history_row)
+            };
+            Ok(rows.map(entry).collect())
+        };
+        self.all_pages(session, HISTORY_REPORT, &["report", "history_meetings"], &query, decode)
+            .await
+    }
+
+    async fn hosts_reports(
+        &self,
+        session: &Session,
+        query: &Query,
+        days: [NaiveDate; 2],
+    ) -> Result<(Rows, Option<Error>)> {
+        let [from, to] = days.map(|day| day.to_string());
+        let filter = [("type", "active"), ("from", &from), ("to", &to)];
+        let decode = |page: Json| {
+            Ok(client::items(page, "users")?.filter_map(|user| user.id("id")).collect())
+        };
+        let hosts = match self
+            .all_pages(session, HOSTS_REPORT, &["report", "users"], &filter, decode)
+            .await
+        {
+            Err(error) if errors::lacks_scope(&error) => query.hints.members.clone(),
+            hosts => hosts?,
+        };
+        self.spend(2 * hosts.len());
+        let reports = stream::iter(hosts).map(|host| self.host_report(session, host, days));
+        let mut reports = reports.buffer_unordered(query.width.get());
+        let (mut all, mut served, mut refusal, mut trouble) = (Vec::new(), 0, None, None);
+        while let Some(report) = reports.next().await {
+            match report {
+                Ok(rows) => {
+                    served += 1;
+                    all.extend(rows);
+                }
+                Err(error)
+                    if error.stops_the_run()
+                        || errors::lacks_scope(&error)
+                        || is_out_of_reach(&error) =>
+                {
+                    return Err(error);
+                }
+                // A host who has been deleted, or whose plan has no reports.
+                Err(error) if errors::is_refusal(&error) => refusal = Some(error),
+                Err(error) => trouble = trouble.or(Some(error)),
+            }
+        }
+        match refusal {
+            Some(error) if served == 0 && error.is(ErrorKind::NotCovered) => Err(error),
+            _ => Ok((all, trouble)),
+        }
+    }
+
+    /// Meetings of one are a report of their own.
+    async fn host_report(
+        &self,
+        session: &Session,
+        host: String,
+        days: [NaiveDate; 2],
+    ) -> Result<Rows> {
+        let [from, to] = days.map(|day| day.to_string());
+        let entry =
+            |row: Json| listed(row, "uuid", Some(Host::Id(host.clone())), wire::past_meeting);
+        let decode = |page: Json| Ok(client::items(page, "meetings")?.map(entry).collect());
+        let (path, mut all) = (["report", "users", &host, "meetings"], Vec::new());
+        for kind in ["past", "pastOne"] {
+            let query = [("type", kind), ("from", &from), ("to", &to)];
+            all.extend(self.all_pages(session, HOST_REPORT, &path, &query, decode).await?);
+        }
+        Ok(all)
+    }
+
+    fn spend(&self, requests: usize) {
+        let (today, spent) = (Timestamp::now().unix() / DAY, &mut self.reports.lock().spent);
+        *spent = (today, requests + if spent.0 == today { spent.1 } else { 0 });
+    }
+}
+
+fn is_out_of_reach(error: &Error) -> bool {
+    error.code() == Some(BAD_PARAMETER) || error.is(ErrorKind::TooOld)
+}
+
+fn listed(
+    row: Json,
+    id_key: &str,
+    host: Option<Host>,
+    read: fn(Json) -> Result<PastMeeting>,
+) -> Listed<PastMeeting> {
+    let mut kind = Kind::Meeting;
+    let listed = Listed::read(row, id_key, row.time_if_valid("start_time"), || {
+        let meeting = read(row)?;
+        let digest = digest(&meeting);
+        kind = meeting.kind;
+        Ok(Entry::part(meeting, Some(digest)))
+    });
+    Listed { kind, host, ..listed }
+}
+
+/// Only what every reply about a past meeting holds, so that one fetched after an event is not
+/// fetched again when it reaches the report.
+pub fn digest(meeting: &PastMeeting) -> String {
+    let PastMeeting { title, started_at, ended_at, participant_count, .. } = meeting;
+    fingerprint(serde_json::json!([title, started_at, ended_at, participant_count]).to_string())
+}
+
+fn history_row(row: Json) -> Result<PastMeeting> {
+    let (started_at, ended_at) = (row.time("start_time")?, row.time("end_time")?);
+    let rounded = row.positive("duration").map(|minutes| minutes.saturating_mul(MINUTE));
+    let is_webinar = row.str("type").is_some_and(|kind| kind.eq_ignore_ascii_case("webinar"));
+    let kind = if is_webinar { Kind::Webinar } else { Kind::Meeting };
+    Ok(PastMeeting {
+        meeting_number: row.id("meeting_id").map(|number| number.replace(' ', "")),
+        title: row.text("topic"),
+        started_at,
+        ended_at,
+        duration_seconds: seconds_between(started_at, ended_at).or(rounded),
+        participant_count: row.positive("participants"),
+        raw: row.raw(&[]),
+        ..PastMeeting::unknown(&row.required_id("meeting_uuid")?, kind)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_leave_no_gap_and_end_on_the_first_day_that_is_served() {
+        let today: NaiveDate = "2027-03-01".parse().unwrap();
+        let oldest = today - Days::new(460);
+        for (reach, rows) in [(20, 0), (181, 500), (184, 90_000), (500, 10)] {
+            let first_served = today - Days::new(reach);
+            let mut windows =
+                Windows { oldest, done_to: today, length: FIRST_WINDOW, refused: None };
+            let mut refusals = 0;
+            while let Some(start) = windows.next_start() {
+                assert!((1..=LONGEST_WINDOW).contains(&(windows.done_to - start).num_days()));
+                if start < first_served {
+                    windows.refused = Some(start);
+                    refusals += 1;
+                } else {
+                    windows.served(start, rows);
+                }
+            }
+            assert_eq!(windows.done_to, first_served.max(oldest));
+            assert!(refusals <= 6);
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The bookkeeping of whole accounts: who belongs, who is kept out, and what they inherit.
+
+use rusqlite::{Connection, Result};
+
+use super::failures::ERROR_LIMIT;
+use super::progress::{self, Progress};
+use super::users::owned_by;
+use crate::model::{Stream, Subject, Timestamp};
+use crate::support::fingerprint;
+use crate::support::sqlite::{execute, rows};
+use crate::support::text::shorten;
+
+pub const STREAMS: [Stream; 3] = [Stream::Profile, Stream::Recordings, Stream::History];
+
+/// A row of `sync_hosts`.
+pub struct StrayHost {
+    pub host: String,
+    pub user_id: Option<i64>,
+    pub last_at: Timestamp,
+}
+
+/// Gives the account its progress, which starts anew if that was another account's.
+pub fn open(db: &Connection, provider: &str, account_id: &str) -> Result<()> {
+    execute(
+        db,
+        "DELETE FROM sync_accounts WHERE provider = ? AND account_id != ?",
+        [provider, account_id],
+    )?;
+    let sql = "INSERT OR IGNORE INTO sync_accounts (provider, account_id, stream) VALUES (?, ?, ?)";
+    STREAMS.iter().try_for_each(|stream| execute(db, sql, (provider, account_id, stream)).map(drop))
+}
+
+/// The providers that have an account's progress, each with that account's id.
+pub fn opened(db: &Connection) -> Result<Vec<(String, String)>> {
+    rows(db, "SELECT DISTINCT provider, account_id FROM sync_accounts", [], |row| row.try_into())
+}
+
+/// For when a user joins whose meetings the account's listings have passed over so far.
+pub fn catch_up(db: &Connection, provider: &'static str) -> Result<()> {
+    execute(db, "UPDATE sync_accounts SET resume = NULL WHERE provider = ?", [provider])?;
+    progress::make_due(db, Subject::Account(provider))
+}
+
+/// The earliest time from which some active member has not been served by this stream.
+/// `Some(None)` if that is all time, and `None` if there are no members.
+pub fn furthest_behind(
+    db: &Connection,
+    provider: &str,
+    stream: Stream,
+) -> Result<Option<Option<Timestamp>>> {
+    let sql = "SELECT coalesce(c.covered_until, u.created_at) FROM users u
+               JOIN sync_state c ON c.user_id = u.id AND c.stream = ?
+               WHERE u.provider = ? AND u.state = 'active' AND u.connection = 'account'
+               ORDER BY 1 LIMIT 1";
+    Ok(rows(db, sql, (stream, provider), |row| row.get(0))?.pop())
+}
+
+/// Gives the members that a run served their account's cursor.
+pub fn share_cursor(
+    db: &Connection,
+    members: &[i64],
+    stream: Stream,
+    account: &Progress,
+) -> Result<()> {
+    let sql = "UPDATE sync_state AS c
+               SET covered_from = ?, covered_until = ?, (outcome, error) = (
+                   SELECT CASE WHEN count(*) THEN 'partial' ELSE 'ok' END, min(error)
+                   FROM sync_failures f
+                   WHERE f.user_id = c.user_id AND f.stream = c.stream AND NOT permanent)
+               WHERE user_id = ? AND stream = ?
+                 AND (SELECT state FROM users WHERE id = c.user_id) = 'active'";
+    let share =
+        |member| execute(db, sql, (account.covered_from, account.covered_until, member, stream));
+    members.iter().try_for_each(|member| share(member).map(drop))
+}
+
+/// Shows an account's failed run in each member's progress.
+pub fn share_failure(
+    db: &Connection,
+    provider: &'static str,
+    stream: Stream,
+    error: Option<&str>,
+) -> Result<()> {
+    let members = owned_by(Subject::Account(provider));
+    let sql = format!(
+        "UPDATE sync_state SET outcome = 'failed', error = ?3 WHERE {members} AND stream = ?2"
+    );
+    execute(db, &sql, (provider, stream, error.map(|error| shorten(error, ERROR_LIMIT)))).map(drop)
+}
+
+pub fn stray_hosts(db: &Connection, provider: &str) -> Result<Vec<StrayHost>> {
+    let sql = "SELECT host, user_id, last_at FROM sync_hosts WHERE provider = ? ORDER BY host";
+    rows(db, sql, [provider], |row| {
+        Ok(StrayHost { host: row.get(0)?, user_id: row.get(1)?, last_at: row.get(2)? })
+    })
+}
+
+pub fn note_stray_host(db: &Connection, provider: &str, stray: &StrayHost) -> Result<()> {
+    let sql = "INSERT INTO sync_hosts (provider, host, user_id, last_at)
+               VALUES (?1, ?2, (SELECT id FROM users WHERE id = ?3), ?4)
+               ON CONFLICT (provider, host) DO UPDATE
+               SET user_id = excluded.user_id, last_at = max(last_at, ?4)";
+    execute(db, sql, (provider, &stray.host, stray.user_id, stray.last_at)).map(drop)
+}
+
+pub fn forget_stray_host(db: &Connection, provider: &str, host: &str) -> Result<()> {
+    execute(db, "DELETE FROM sync_hosts WHERE provider = ? AND host = ?", [provider, host])
+        .map(drop)
+}
+
+/// Keeps discovery from adding this user again.
+pub fn keep_out(db: &Connection, provider: &str, source_id: &str) -> Result<()> {
+    let sql = "INSERT OR IGNORE INTO sync_purged (provider, digest) VALUES (?, ?)";
+    execute(db, sql, (provider, fingerprint(source_id))).map(drop)
+}
+
+pub fn is_kept_out(db: &Connection, provider: &str, source_id: &str) -> Result<bool> {
+    let sql = "SELECT 1 FROM sync_purged WHERE provider = ? AND digest = ?";
+    Ok(!rows(db, sql, (provider, fingerprint(source_id)), |_| Ok(()))?.is_empty())
+}
+
+/// Says whether they were kept out.
+pub fn let_in(db: &Connection, provider: &str, source_id: &str) -> Result<bool> {
+    let sql = "DELETE FROM sync_purged WHERE provider = ? AND digest = ?";
+    Ok(execute(db, sql, (provider, fingerprint(source_id)))? > 0)
+}

@@ -1,0 +1,17 @@
+//! Who is synced: enrols, discovers, pauses and removes users.
+//!
+//! Whatever gives a user a grant or takes their rows away holds that user's lock, and checks its
+//! reason again under it.
+
+mod admission;
+mod control;
+mod discovery;
+mod enrol;
+mod removal;
+mod roster;
+
+pub use control::{pause, resume, was_removed, welcome_back};
+pub use discovery::{Directory, Owner, discover};
+pub use enrol::{Enrolment, Imported, enrol, import};
+pub use removal::{drop_unowned_grant, remove, removed_by_user};
+pub use roster::{Leftovers, reconcile, tidy};
