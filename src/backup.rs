@@ -37,6 +37,9 @@ pub async fn copy(config: &Config, dir: &Path) -> Result<bool> {
     store::create_directories(&target)
         .with_context(|| format!("cannot create {}; name another directory", dir.display()))?;
     store::FORMAT.copy(&meetings, &target.meetings_db()).context("cannot copy meetings.db")?;
+    if let Some(list) = store::rules::read_list(&config.storage)? {
+        store::rules::write_list(&target, &list)?;
+    }
     // The tokens go last, since they are what goes stale.
     tokens::FORMAT.copy(&grants, &target.tokens_db()).context("cannot copy tokens.db")?;
 

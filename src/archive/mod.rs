@@ -4,7 +4,9 @@
 
 mod download;
 mod guard;
+mod names;
 
+use std::io::ErrorKind;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -19,15 +21,14 @@ use crate::services::Services;
 use crate::store::failures::{self, Failure};
 use crate::store::recording_files::{self, StoredFile};
 use crate::store::users;
+use crate::support::files;
 use crate::support::lock::Lock;
-use crate::support::{files, fingerprint};
 use crate::tokens::now_ms;
 use download::Download;
+use names::{file_name, tag};
 
 const AT_ONCE: usize = 2;
 const FILES_PER_QUERY: u32 = 200;
-/// In bytes. File systems allow 255 for the whole name.
-const LONGEST_TITLE: usize = 80;
 
 #[derive(Default, Serialize)]
 pub struct Summary {
@@ -56,7 +57,7 @@ pub async fn run(
     let (mut summary, mut after, clients) =
         (Summary::default(), 0, &guard::clients(config.sync.request_timeout));
     if insist {
-        forget_missing(services, root).await?;
+        compare_with_disk(services, root).await?;
     }
     loop {
         let batch = services
@@ -86,16 +87,23 @@ pub async fn run(
     Ok(summary)
 }
 
-/// Makes the files that are no longer on disk wanted again.
-async fn forget_missing(services: &Services, root: &Path) -> Result<()> {
-    let mut missing = services.store.read(|db| recording_files::archived(db, None)).await?;
-    missing.retain(|(_, path)| root.join(path).try_exists().is_ok_and(|exists| !exists));
-    let forget = move |db: &_| {
-        missing
-            .iter()
-            .try_for_each(|(id, _)| recording_files::forget_archived(db, *id, Timestamp::now()))
+/// Makes the files that are no longer on disk wanted again, and notes the size of the others.
+async fn compare_with_disk(services: &Services, root: &Path) -> Result<()> {
+    let archived = services.store.read(|db| recording_files::archived(db, None)).await?;
+    let found: Vec<_> = archived
+        .into_iter()
+        .map(|(id, path)| (id, root.join(path).metadata().map(|file| file.len())))
+        .collect();
+    let record = move |db: &_| {
+        found.iter().try_for_each(|(id, size)| match size {
+            Ok(size) => recording_files::set_archived_size(db, *id, *size, Timestamp::now()),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                recording_files::forget_archived(db, *id, Timestamp::now())
+            }
+            Err(_) => Ok(()),
+        })
     };
-    services.store.write(forget).await
+    services.store.write(record).await
 }
 
 impl Summary {
@@ -154,13 +162,12 @@ async fn archive_one(
     let result = download.run(&target).await;
 
     let source_id = file.source_id.clone();
-    let outcome =
-        result.as_ref().map(|(_, sha256)| sha256.clone()).map_err(|error| format!("{error:#}"));
+    let outcome = result.as_ref().cloned().map_err(|error| format!("{error:#}"));
     let record = move |db: &_| match outcome {
         _ if users::get(db, user_id)?.is_none() => Ok(false),
-        Ok(sha256) => {
+        Ok((size, sha256)) => {
             failures::clear(db, user_id, Stream::Archive, &source_id)?;
-            recording_files::set_archived(db, file_id, &relative, &sha256, Timestamp::now())
+            recording_files::set_archived(db, file_id, &relative, (size, &sha256), Timestamp::now())
         }
         Err(error) => {
             let failure = Failure { source_id, at: None, error, permanent: false };
@@ -175,35 +182,4 @@ async fn archive_one(
     }
     let (size, _) = result.with_context(|| format!("{}: file {}", user.label(), file.source_id))?;
     Ok(Some(size))
-}
-
-/// Tells a user's files apart. Unlike the row's id, it outlives `meetings.db`.
-fn tag(file: &StoredFile) -> String {
-    fingerprint(format!("{}\n{}", file.recording, file.source_id))
-}
-
-/// Letters and digits only, whatever the title holds.
-fn file_name(file: &StoredFile) -> String {
-    let mut title = String::new();
-    for word in file
-        .title
-        .as_deref()
-        .unwrap_or_default()
-        .split(|c: char| !c.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-    {
-        title.push('-');
-        title.push_str(word);
-    }
-    title.truncate(title.floor_char_boundary(LONGEST_TITLE));
-    let date =
-        file.recorded_at.map_or("undated".into(), |time| time.utc().date_naive().to_string());
-    let plain = |extension: &&str| {
-        (1..=12).contains(&extension.len()) && extension.bytes().all(|b| b.is_ascii_alphanumeric())
-    };
-    format!(
-        "{date}{title}-{}.{}",
-        tag(file),
-        file.extension.as_deref().filter(plain).unwrap_or("bin")
-    )
 }

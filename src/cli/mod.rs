@@ -14,6 +14,7 @@ mod init;
 mod logging;
 mod meetings;
 mod output;
+mod people;
 mod publish;
 mod recordings;
 mod reporting;
@@ -73,6 +74,9 @@ enum Command {
     /// List, import, pause, resume and remove users
     #[command(subcommand)]
     Users(users::Command),
+    /// Erase a person from everyone's meetings
+    #[command(subcommand)]
+    People(people::Command),
     /// Set up the BlueJeans application
     #[command(subcommand)]
     App(app::Command),
@@ -169,6 +173,7 @@ async fn dispatch(command: Command, context: &Context) -> Result<Exit> {
         Command::Sync(args) => run::sync(args, context).await,
         Command::Status(args) => status::run(&args, context),
         Command::Users(command) => users::run(command, context).await,
+        Command::People(command) => people::run(command, context).await,
         Command::App(command) => app::run(command, context).await,
         Command::Meetings(command) => meetings::run(command, context).await,
         Command::Room(command) => account::room(command, context).await,

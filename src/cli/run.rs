@@ -34,6 +34,8 @@ pub async fn daemon(context: &Context) -> Result<Exit> {
 pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
     let pass = context.with_services(async |services| {
         let syncer = Syncer::for_command(services.clone());
+        users::enforce_exclusions(services).await?;
+        sync::prune_history(services).await?;
         let untidy =
             users::tidy(services, users::reconcile(services).await?, &syncer.context.throttle)
                 .await;

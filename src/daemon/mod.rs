@@ -4,6 +4,7 @@ mod alarm;
 mod instance;
 mod pulse;
 mod scheduler;
+mod upkeep;
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 use signal_hook_tokio::Signals;
 use tokio::net::TcpListener;
+use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tracing::{error, info};
 
@@ -28,7 +30,9 @@ use scheduler::{Scheduler, Wake};
 pub struct Daemon {
     pub services: Arc<Services>,
     signals: Signals,
+    syncer: Arc<Syncer>,
     wake: Arc<Wake>,
+    reloaded: Arc<Notify>,
     loops: JoinSet<()>,
     _instance: Lock,
 }
@@ -59,15 +63,18 @@ impl Daemon {
         loops.spawn(tokens::rotate(services.keeper.clone(), pulse.tick, move || {
             for_rotation.beat(Loop::Rotation)
         }));
+        upkeep::put_in_force(&syncer).await;
+        let reloaded = Arc::new(Notify::new());
+        loops.spawn(upkeep::run(syncer.clone(), reloaded.clone()));
         let app = web::App::new(syncer.clone(), inbox.clone(), move || for_health.is_alive());
         loops.spawn(web::serve(listener, web::router(app)));
         loops.spawn(sync::follow_events(syncer.clone(), inbox));
         loops.spawn(scheduler::watch_the_file(syncer.clone(), wake.clone(), pulse.tick));
-        loops.spawn(Scheduler::new(syncer, wake.clone(), pulse).await?.run());
+        loops.spawn(Scheduler::new(syncer.clone(), wake.clone(), pulse).await?.run());
         let (version, public_url) = (env!("CARGO_PKG_VERSION"), &services.config().http.public_url);
         info!(event = "started", version, listen = %address, public_url);
         notify(&[NotifyState::Ready]);
-        Ok(Self { services, signals, wake, loops, _instance: instance })
+        Ok(Self { services, signals, syncer, wake, reloaded, loops, _instance: instance })
     }
 
     /// Serves signals until told to stop. `reload` reads the settings again.
@@ -123,6 +130,8 @@ impl Daemon {
             new.http.public_url.clone_from(&old.http.public_url);
         }
         self.services.reconfigure(new).await?;
+        upkeep::put_in_force(&self.syncer).await;
+        self.reloaded.notify_one();
         self.wake.replan();
         Ok(())
     }

@@ -8,10 +8,12 @@ use anyhow::{Context as _, Result, ensure};
 use super::finding::{Finding, Verdict};
 use super::{capacity, credentials};
 use crate::config::Config;
+use crate::model::Timestamp;
 use crate::provider::Providers;
 use crate::services::{Services, reserve_descriptors};
 use crate::support::files;
 use crate::support::sqlite::Format;
+use crate::support::text::count;
 use crate::{store, tokens};
 
 const LOW_SPACE: u64 = 256 << 20;
@@ -33,7 +35,26 @@ pub fn of_this_machine(config: &Config) -> Vec<Finding> {
         ),
         Finding::new("meetings.db", integrity(&store::FORMAT, &storage.meetings_db())),
         Finding::new("tokens.db", integrity(&tokens::FORMAT, &storage.tokens_db())),
+        Finding::new("retention", retention(config)),
     ]
+}
+
+/// What `retention.history` would remove now.
+fn retention(config: &Config) -> Result<Verdict> {
+    let Some(floor) = config.retention.history_from(Timestamp::now()) else {
+        return Ok(Verdict::Fine("everything is kept".into()));
+    };
+    let expired = store::retention::count(&store::open_or_empty(&config.storage)?, floor)?;
+    if expired.meetings + expired.occurrences == 0 {
+        return Ok(Verdict::Fine(format!("nothing is from before {floor}")));
+    }
+    Ok(Verdict::Warning(format!(
+        "retention.history will remove {}, {} and {} from before {floor}; recordings that the \
+         provider still has, and archived files, stay",
+        count(expired.meetings, "meeting"),
+        count(expired.participants, "participant"),
+        count(expired.occurrences, "occurrence"),
+    )))
 }
 
 /// With `services`, a real grant is refreshed.

@@ -33,6 +33,13 @@ impl Exclusions {
     }
 }
 
+/// Covers whomever any of them does.
+impl FromIterator<Self> for Exclusions {
+    fn from_iter<I: IntoIterator<Item = Self>>(all: I) -> Self {
+        Self(all.into_iter().flat_map(|exclusions| exclusions.0).collect())
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -2,13 +2,13 @@
 
 use rusqlite::{Connection, Result};
 
-use super::failures::ERROR_LIMIT;
+use super::failures::error_text;
 use super::progress::{self, Progress};
+use super::rules::Rules;
 use super::users::owned_by;
 use crate::model::{Stream, Subject, Timestamp};
 use crate::support::fingerprint;
 use crate::support::sqlite::{execute, rows};
-use crate::support::text::shorten;
 
 pub const STREAMS: [Stream; 3] = [Stream::Profile, Stream::Recordings, Stream::History];
 
@@ -85,7 +85,7 @@ pub fn share_failure(
     let sql = format!(
         "UPDATE sync_state SET outcome = 'failed', error = ?3 WHERE {members} AND stream = ?2"
     );
-    execute(db, &sql, (provider, stream, error.map(|error| shorten(error, ERROR_LIMIT)))).map(drop)
+    execute(db, &sql, (provider, stream, error_text(db, error)?)).map(drop)
 }
 
 pub fn stray_hosts(db: &Connection, provider: &str) -> Result<Vec<StrayHost>> {
@@ -96,6 +96,9 @@ pub fn stray_hosts(db: &Connection, provider: &str) -> Result<Vec<StrayHost>> {
 }
 
 pub fn note_stray_host(db: &Connection, provider: &str, stray: &StrayHost) -> Result<()> {
+    if Rules::read(db)?.withheld.is_some_and(|withheld| withheld.is_in(&stray.host)) {
+        return Ok(());
+    }
     let sql = "INSERT INTO sync_hosts (provider, host, user_id, last_at)
                VALUES (?1, ?2, (SELECT id FROM users WHERE id = ?3), ?4)
                ON CONFLICT (provider, host) DO UPDATE

@@ -27,8 +27,11 @@ pub enum Trace {
     Invitation(i64),
     /// A user's own address.
     User(i64),
-    /// A failure that is filed under the address.
-    Failure(i64),
+    /// A row that is filed under the address, and is made again if it is needed.
+    Bookkeeping {
+        table: String,
+        row: i64,
+    },
     Text {
         table: String,
         column: String,
@@ -60,7 +63,9 @@ pub fn find(db: &Connection, withheld: &Withheld) -> Result<Vec<Trace>> {
         let trace = |row| match (table.as_str(), column.as_str()) {
             ("invitees", "email") => Trace::Invitation(row),
             ("users", "email") => Trace::User(row),
-            ("sync_failures", "source_id") => Trace::Failure(row),
+            ("sync_failures", "source_id") | ("sync_hosts", "host") => {
+                Trace::Bookkeeping { table: table.clone(), row }
+            }
             _ => Trace::Text { table: table.clone(), column: column.clone(), row },
         };
         let sought = match table.as_str() {
@@ -85,8 +90,8 @@ pub fn remove(db: &Connection, withheld: &Withheld, trace: &Trace, now: Timestam
         Trace::User(id) => {
             execute(db, "UPDATE users SET email = NULL, updated_at = ? WHERE id = ?", (now, id))?;
         }
-        Trace::Failure(id) => {
-            execute(db, "DELETE FROM sync_failures WHERE id = ?", [id])?;
+        Trace::Bookkeeping { table, row } => {
+            execute(db, &format!("DELETE FROM {table} WHERE rowid = ?"), [row])?;
         }
         Trace::Text { table, column, row } => remove_text(db, withheld, table, column, *row, now)?,
     }

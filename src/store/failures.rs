@@ -2,13 +2,14 @@
 
 use rusqlite::{Connection, Result};
 
+use super::rules::storable;
 use super::users::owned_by;
 use crate::model::{HOUR, Stream, Subject, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 use crate::support::text::{count, shorten};
 
 /// The longest error text that is stored.
-pub(super) const ERROR_LIMIT: usize = 500;
+const ERROR_LIMIT: usize = 500;
 const LONGEST_RETRY_WAIT: i64 = 6 * HOUR;
 
 pub struct Failure {
@@ -30,6 +31,11 @@ pub struct Recorded {
     pub retry_at: Timestamp,
 }
 
+/// An error as it may be stored: short, and naming nobody who is withheld.
+pub(super) fn error_text(db: &Connection, error: Option<&str>) -> Result<Option<String>> {
+    error.map(|error| Ok(shorten(&storable(db, error)?, ERROR_LIMIT))).transpose()
+}
+
 pub fn record(
     db: &Connection,
     user: i64,
@@ -43,7 +49,7 @@ pub fn record(
                ON CONFLICT (user_id, stream, source_id) DO UPDATE
                SET item_at = coalesce(?4, item_at), error = ?5, permanent = ?6,
                    last_failed_at = ?7";
-    let error = shorten(&failure.error, ERROR_LIMIT);
+    let error = error_text(db, Some(&failure.error))?;
     execute(db, sql, (user, stream, &failure.source_id, failure.at, error, failure.permanent, now))
         .map(drop)
 }

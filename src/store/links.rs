@@ -3,6 +3,7 @@
 use rusqlite::{Connection, Result};
 
 use super::recording_files::{StoredFile, stored_files};
+use super::rules::storable;
 use crate::model::{HOUR, Link, MINUTE, Recording, Timestamp};
 use crate::support::sqlite::{execute, rows};
 
@@ -24,10 +25,10 @@ pub fn set_link(db: &Connection, file: i64, link: &Link, now: Timestamp) -> Resu
         db,
         sql,
         (
-            &link.download_url,
+            storable(db, &link.download_url)?,
             link.expires_at,
             link.needs_token,
-            &link.browser_url,
+            link.browser_url.as_deref().map(|url| storable(db, url)).transpose()?,
             renew_at,
             now,
             retry_at,

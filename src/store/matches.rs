@@ -78,9 +78,10 @@ pub fn link_named(db: &Connection, user: i64, key: &str, now: Timestamp) -> Resu
 pub fn rebuild(db: &Connection, user: Option<i64>, now: Timestamp) -> Result<()> {
     let sql = "SELECT s.user_id, s.meeting_number, min(o.starts_at), max(o.starts_at)
                FROM scheduled_meetings s JOIN occurrences o ON o.scheduled_meeting_id = s.id
-               WHERE s.meeting_number IS NOT NULL AND coalesce(s.user_id = ?, 1) GROUP BY 1, 2";
+               WHERE s.meeting_number IS NOT NULL AND s.user_id BETWEEN ? AND ? GROUP BY 1, 2";
+    let users = user.map_or([0, i64::MAX], |user| [user, user]);
     let numbers: Vec<(i64, String, Timestamp, Timestamp)> =
-        rows(db, sql, [user], |row| row.try_into())?;
+        rows(db, sql, users, |row| row.try_into())?;
     for (user, number, from, to) in numbers {
         rematch(db, Number { user, number: &number }, Reach { from, to }, now)?;
     }

@@ -14,7 +14,7 @@ pub mod history;
 mod hosts;
 pub mod links;
 pub mod lookups;
-pub mod matches;
+mod matches;
 mod mirrored;
 mod occurrences;
 pub mod progress;

@@ -2,10 +2,9 @@
 
 use rusqlite::{Connection, Result, Row, params};
 
-use super::failures::ERROR_LIMIT;
+use super::failures::error_text;
 use crate::model::{Outcome, Stream, Subject, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
-use crate::support::text::shorten;
 
 const RUNS_KEPT: i64 = 10;
 const COLUMNS: &str = "attempted_at, outcome, error, retry_at, covered_from, covered_until,
@@ -101,7 +100,6 @@ pub fn streams(db: &Connection, subject: Subject) -> Result<Streams> {
 
 pub fn set(db: &Connection, subject: Subject, stream: Stream, to: &Progress) -> Result<()> {
     let (table, key) = place(subject);
-    let short = |error: &Option<String>| error.as_deref().map(|error| shorten(error, ERROR_LIMIT));
     let sql = format!(
         "UPDATE {table} SET ({COLUMNS}) = (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
          WHERE {key} = ? AND stream = ?"
@@ -109,14 +107,14 @@ pub fn set(db: &Connection, subject: Subject, stream: Stream, to: &Progress) -> 
     let values = params![
         to.attempted_at,
         to.outcome,
-        short(&to.error),
+        error_text(db, to.error.as_deref())?,
         to.retry_at,
         to.covered_from,
         to.covered_until,
         to.asked_from,
         to.full_at,
         to.full_attempted_at,
-        short(&to.full_error),
+        error_text(db, to.full_error.as_deref())?,
         to.resume,
         to.runs,
         subject,
@@ -149,7 +147,7 @@ pub fn record_run(
     run: &RunRecord,
     now: Timestamp,
 ) -> Result<()> {
-    let error = run.error.map(|error| shorten(error, ERROR_LIMIT));
+    let error = error_text(db, run.error)?;
     let sql = "INSERT INTO sync_runs
                    (user_id, stream, started_at, finished_at, outcome, rows_changed, error)
                VALUES (?, ?, ?, ?, ?, ?, ?)";

@@ -76,11 +76,16 @@ pub fn set_archived(
     db: &Connection,
     file: i64,
     path: &str,
-    sha256: &str,
+    (bytes, sha256): (u64, &str),
     now: Timestamp,
 ) -> Result<bool> {
-    let sql = "UPDATE recording_files SET local_path = ?, sha256 = ?, local_bytes = size_bytes, updated_at = ? WHERE id = ?";
-    Ok(execute(db, sql, (path, sha256, now, file))? > 0)
+    let sql = "UPDATE recording_files SET local_path = ?, local_bytes = ?, sha256 = ?, updated_at = ? WHERE id = ?";
+    Ok(execute(db, sql, (path, bytes.cast_signed(), sha256, now, file))? > 0)
+}
+
+pub fn set_archived_size(db: &Connection, file: i64, bytes: u64, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE recording_files SET local_bytes = ?1, updated_at = ?2 WHERE id = ?3 AND local_bytes IS NOT ?1";
+    execute(db, sql, (bytes.cast_signed(), now, file)).map(drop)
 }
 
 /// The ids and paths of the archived files: one user's, or everyone's.

@@ -51,14 +51,8 @@ pub fn count(db: &Connection, floor: Timestamp) -> Result<Expired> {
     })
 }
 
-/// Makes `floor` the rule for every writer, and removes what is older. `None` keeps everything.
-pub async fn prune(store: &Store, floor: Option<Timestamp>) -> AnyResult<Expired> {
-    if store.read(rules::history_from).await? != floor {
-        store.write(move |db| set_floor(db, floor)).await?;
-    }
-    let Some(floor) = floor else {
-        return Ok(Expired::default());
-    };
+/// Removes what is older than `floor`, which [`set_floor`] has made the rule.
+pub async fn prune(store: &Store, floor: Timestamp) -> AnyResult<Expired> {
     let expired = store.read(move |db| count(db, floor)).await?;
     // Occurrences go first, so that no reader sees one that has lost its meeting.
     remove_all(store, OLD_OCCURRENCES, floor, remove_occurrence).await?;
@@ -69,7 +63,8 @@ pub async fn prune(store: &Store, floor: Option<Timestamp>) -> AnyResult<Expired
     Ok(expired)
 }
 
-fn set_floor(db: &Connection, floor: Option<Timestamp>) -> Result<()> {
+/// `None` keeps everything.
+pub fn set_floor(db: &Connection, floor: Option<Timestamp>) -> Result<()> {
     if floor < rules::history_from(db)? {
         // What an unchanged listing would not make us ask for again.
         execute(
@@ -84,9 +79,17 @@ fn set_floor(db: &Connection, floor: Option<Timestamp>) -> Result<()> {
         )?;
     }
     execute(db, "UPDATE storage_rules SET history_from = ?", [floor])?;
-    let sql = "UPDATE sync_state SET covered_from = ?1
-               WHERE stream = 'meeting_history' AND covered_until IS NOT NULL AND coalesce(covered_from, '') < ?1";
-    execute(db, sql, [floor]).map(drop)
+    // History is no longer whole before the floor, so a longer retention lists that time again.
+    for table in ["sync_state", "sync_accounts"] {
+        let sql = format!(
+            "UPDATE {table} SET covered_from = max(coalesce(covered_from, ''), ?1),
+                                asked_from = max(coalesce(asked_from, ''), ?1)
+             WHERE stream = 'meeting_history' AND covered_until IS NOT NULL
+               AND min(coalesce(covered_from, ''), coalesce(asked_from, '')) < ?1"
+        );
+        execute(db, &sql, [floor])?;
+    }
+    Ok(())
 }
 
 async fn remove_all(

@@ -2,7 +2,9 @@
 
 use rusqlite::{Connection, Result, Row};
 
+use super::matches;
 use super::progress::make_due;
+use super::rules::Rules;
 use super::upsert::{Column, upsert};
 use crate::model::{ConnectedBy, Profile, Stream, Subject, Timestamp, User, UserState};
 use crate::support::sqlite::{execute, row, rows};
@@ -60,7 +62,15 @@ pub fn by_source(db: &Connection, provider: &str, source_id: &str) -> Result<Opt
 pub fn matching(db: &Connection, name: &str) -> Result<Vec<User>> {
     let test = "?1 COLLATE NOCASE IN (email, provider || ':' || email)
                 OR provider || ':' || source_id = ?1";
-    rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)
+    let mut found = rows(db, &format!("{SELECT} WHERE {test} ORDER BY id"), [name], user)?;
+    // Someone who was erased can still be named by the address that they had.
+    if found.is_empty()
+        && let Some(withheld) = Rules::read(db).ok().and_then(|rules| rules.withheld)
+    {
+        found = rows(db, &format!("{SELECT} WHERE email IS NULL ORDER BY id"), [], user)?;
+        found.retain(|user| withheld.had_address(&user.source_id, name));
+    }
+    Ok(found)
 }
 
 /// Adds a user, or takes one back, and makes their streams due. One who was paused stays paused.
@@ -114,6 +124,12 @@ pub fn save_profile(
     profile: &Profile,
     now: Timestamp,
 ) -> Result<bool> {
+    let profile = &match Rules::read(db)?.withheld {
+        Some(withheld) => withheld.profile(profile.clone()),
+        None => profile.clone(),
+    };
+    let room_before =
+        by_source(db, provider, &profile.source_id)?.and_then(|user| user.room_number);
     let mut values: Vec<Column> = vec![
         ("email", &profile.email),
         ("name", &profile.name),
@@ -134,14 +150,13 @@ pub fn save_profile(
             values.push((name, value));
         }
     }
-    Ok(upsert(
-        db,
-        "users",
-        [("provider", &provider), ("source_id", &profile.source_id)],
-        &values,
-        now,
-    )?
-    .changed)
+    let key = [("provider", &provider as _), ("source_id", &profile.source_id as _)];
+    let saved = upsert(db, "users", key, &values, now)?;
+    if room_before.is_none() && profile.room_number.is_some() {
+        // Meetings in a personal room are matched more strictly than the others.
+        matches::rebuild(db, Some(saved.id), now)?;
+    }
+    Ok(saved.changed)
 }
 
 /// Sets a user's state if it is one of `from`. A user who becomes active is synced at once.
@@ -170,6 +185,12 @@ pub fn is_present(db: &Connection, id: i64) -> Result<bool> {
 
 /// Deletes a user and all that hangs on them. It must run outside a transaction.
 pub fn purge(db: &Connection, id: i64) -> Result<()> {
+    // What they held for a series that has a new host must not turn into a no-show.
+    let sql = "UPDATE occurrences SET in_doubt = 1, updated_at = ?2
+               WHERE user_id != ?1 AND NOT in_doubt AND id IN (
+                   SELECT m.occurrence_id FROM meeting_history h
+                   JOIN occurrence_meetings m ON m.meeting_id = h.id WHERE h.user_id = ?1)";
+    execute(db, sql, (id, Timestamp::now()))?;
     db.pragma_update(None, "foreign_keys", true)?;
     let deleted = execute(db, "DELETE FROM users WHERE id = ?", [id]);
     db.pragma_update(None, "foreign_keys", false).and(deleted).map(drop)

@@ -8,10 +8,16 @@ use crate::model::{Outcome, Stream, Timestamp};
 use crate::provider::Facts;
 use crate::store::progress::Progress;
 
-/// The earliest time that is wanted. `None` is all that the provider has.
+/// The earliest time that the settings want.
+pub fn wanted_from(config: &Config, stream: Stream, now: Timestamp) -> Option<Timestamp> {
+    let kept_from = config.retention.history_from(now).filter(|_| stream != Stream::Recordings);
+    config.sync.since.max(kept_from)
+}
+
+/// The earliest time that is wanted and can be had. `None` is all that the provider has.
 pub fn floor(config: &Config, facts: &Facts, stream: Stream, now: Timestamp) -> Option<Timestamp> {
     let reach = facts.history_reach.filter(|_| stream == Stream::History);
-    config.sync.since.max(reach.map(|reach| now - reach))
+    wanted_from(config, stream, now).max(reach.map(|reach| now - reach))
 }
 
 /// Whether some of what is wanted has never been listed. Being asked for it once is enough:

@@ -10,10 +10,10 @@ use super::hosts::Hosts;
 use super::items::{Item, Items};
 use super::run::Run;
 use super::work::{Depth, Mode};
-use crate::model::{Subject, Timestamp};
+use crate::model::{Stream, Subject, Timestamp};
 use crate::provider::{self, Hints, Page, Pages, Query, Reach, Unaskable};
 use crate::store::lookups::Stored;
-use crate::store::{accounts, failures};
+use crate::store::{accounts, failures, rules};
 
 #[async_trait]
 pub trait Dated: Item {
@@ -62,6 +62,7 @@ struct Walker<'a, T> {
     run: &'a Run<'a>,
     items: Items<'a, T>,
     hosts: Option<Hosts>,
+    wanted_from: Option<Timestamp>,
     /// For a member's older history: where their account's own listing takes over.
     before: Option<Timestamp>,
     /// The failures of single meetings' instances that the listings have tried again.
@@ -71,7 +72,8 @@ struct Walker<'a, T> {
 pub async fn pull<T: Dated>(run: &Run<'_>, depth: Depth) -> Result<Pulled> {
     let (before, now, config) = (&run.before, run.started_at, run.context.services.config());
     let lookback = config.sync.lookback.as_secs().cast_signed();
-    let floor = cursor::floor(&config, run.provider.facts(), T::STREAM, now);
+    let wanted_from = wanted_from(run, T::STREAM).await?;
+    let floor = cursor::floor(&config, run.provider.facts(), T::STREAM, now).max(wanted_from);
     let is_full = Rules::new(&config, run.mode, now).is_full(before);
     // Another process may have done the long listing while this run waited for it.
     let is_complete = depth == Depth::Complete && (is_full || cursor::has_gap(before, floor));
@@ -91,7 +93,7 @@ pub async fn pull<T: Dated>(run: &Run<'_>, depth: Depth) -> Result<Pulled> {
         heeds_back_off: run.mode == Mode::Scheduled,
         retries_everything: is_complete && is_full,
     };
-    let mut walker = Walker::<T>::new(run, habits, depth).await?;
+    let mut walker = Walker::<T>::new(run, habits, depth, wanted_from).await?;
     // `whole_from` is where the listing began that was read in one go, and so shows deletions.
     let (reach, coverage, whole_from) = match resumed {
         _ if !is_complete => {
@@ -143,7 +145,9 @@ pub async fn pull_older<T: Dated>(run: &Run<'_>, before: Option<Timestamp>) -> R
         heeds_back_off: run.mode == Mode::Scheduled,
         retries_everything: run.mode == Mode::Full,
     };
-    let mut walker = Walker::<T> { before, ..Walker::new(run, habits, Depth::Complete).await? };
+    let wanted_from = wanted_from(run, T::STREAM).await?;
+    let mut walker =
+        Walker::<T> { before, ..Walker::new(run, habits, Depth::Complete, wanted_from).await? };
     match walker.walk(Span::default()).await {
         // The account's own listing stands without it, and `check` names what is lost.
         Err(error)
@@ -158,7 +162,7 @@ pub async fn pull_older<T: Dated>(run: &Run<'_>, before: Option<Timestamp>) -> R
     let is_open = failed
         .iter()
         .any(|failure| !failure.permanent && Unaskable::of(&failure.source_id).is_some());
-    let floor = cursor::floor(&config, run.provider.facts(), T::STREAM, now);
+    let floor = cursor::floor(&config, run.provider.facts(), T::STREAM, now).max(wanted_from);
     Ok(Pulled {
         coverage: (!is_open).then_some(Coverage::Older { floor }),
         rest_until: None,
@@ -166,8 +170,19 @@ pub async fn pull_older<T: Dated>(run: &Run<'_>, before: Option<Timestamp>) -> R
     })
 }
 
+/// The store's own floor may be later than the settings', and what it refuses is not covered.
+async fn wanted_from(run: &Run<'_>, stream: Stream) -> Result<Option<Timestamp>> {
+    let kept_from = run.read(rules::history_from).await?.filter(|_| stream == Stream::History);
+    Ok(cursor::wanted_from(&run.context.services.config(), stream, run.started_at).max(kept_from))
+}
+
 impl<'a, T: Dated> Walker<'a, T> {
-    async fn new(run: &'a Run<'a>, habits: Habits, depth: Depth) -> Result<Self> {
+    async fn new(
+        run: &'a Run<'a>,
+        habits: Habits,
+        depth: Depth,
+        wanted_from: Option<Timestamp>,
+    ) -> Result<Self> {
         let hosts = match run.subject {
             Subject::User(_) => None,
             Subject::Account(_) => Some(Hosts::load(run, depth).await?),
@@ -176,6 +191,7 @@ impl<'a, T: Dated> Walker<'a, T> {
             run,
             items: Items::new(run, habits).await?,
             hosts,
+            wanted_from,
             before: None,
             retried: Vec::new(),
         })
@@ -229,7 +245,7 @@ impl<'a, T: Dated> Walker<'a, T> {
     }
 
     async fn walk(&mut self, Span { since, until, is_repeated, resume }: Span) -> Result<Reach> {
-        let (run, floor) = (self.run, self.run.context.services.config().sync.since);
+        let (run, floor) = (self.run, self.wanted_from);
         let query = Query {
             since: since.max(floor),
             until,

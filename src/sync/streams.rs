@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use async_trait::async_trait;
 use rusqlite::Connection;
 
-use super::cursor::Coverage;
+use super::cursor::{Coverage, wanted_from};
 use super::decide::Habits;
 use super::due::{Rules, account_serves};
 use super::items::{Item, Items};
@@ -73,7 +73,7 @@ async fn pull_scheduled(run: &Run<'_>) -> Result<Pulled> {
         .map(|until| until.min(now) - config.sync.lookback.as_secs().cast_signed());
     let query = ScheduleQuery {
         webinars: is_thorough || hosts_webinars,
-        since: recent.filter(|_| !is_thorough).max(config.sync.since),
+        since: recent.filter(|_| !is_thorough).max(wanted_from(&config, Stream::Scheduled, now)),
         created_at: user.created_at,
     };
     let mut listed = match run.provider.list_scheduled(&run.session, query).await {
