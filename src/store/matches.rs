@@ -60,7 +60,7 @@ pub fn link_named(db: &Connection, user: i64, key: &str, now: Timestamp) -> Resu
     if meetings.is_empty() {
         return Ok(());
     }
-    let mut occurrence = named_occurrence(db, key)?;
+    let mut occurrence = named_occurrence(db, user, key)?;
     if occurrence.is_none() {
         let sql = "SELECT id FROM former_plans WHERE provider_key = ? AND occurrence_id IS NULL";
         let withdrawn = row(db, sql, [key], |row| row.get(0))?;
@@ -122,8 +122,13 @@ fn restore(db: &Connection, plan: i64, now: Timestamp) -> Result<i64> {
     Ok(occurrence)
 }
 
-fn named_occurrence(db: &Connection, key: &str) -> Result<Option<i64>> {
-    row(db, "SELECT id FROM occurrences WHERE provider_key = ?", [key], |row| row.get(0))
+/// It is the user's own, or belongs to a series that they handed over.
+fn named_occurrence(db: &Connection, user: i64, key: &str) -> Result<Option<i64>> {
+    let sql = "SELECT id FROM occurrences WHERE provider_key = ?2 AND user_id IN (
+                   SELECT ?1
+                   UNION SELECT s.user_id FROM users u
+                   JOIN scheduled_meetings s ON s.former_host = u.source_id WHERE u.id = ?1)";
+    row(db, sql, (user, key), |row| row.get(0))
 }
 
 /// Widens `reach` until nothing outside it touches anything inside.
@@ -193,7 +198,7 @@ fn meetings(db: &Connection, Number { user, number }: Number, reach: Reach) -> R
             id: row.get(0)?,
             started_at,
             ended_at: row.get::<_, Option<Timestamp>>(2)?.or(by_length),
-            named: key.map(|key| named_occurrence(db, &key)).transpose()?.flatten(),
+            named: key.map(|key| named_occurrence(db, user, &key)).transpose()?.flatten(),
         })
     })?;
     meetings

@@ -30,7 +30,7 @@ WHERE starts_at <= (SELECT covered_until FROM sync_state c
 UPDATE occurrences SET is_cancelled = 1
 WHERE scheduled_meeting_id IN (SELECT id FROM scheduled_meetings WHERE deleted_at IS NOT NULL AND rrule IS NULL);
 ALTER TABLE occurrences ADD COLUMN provider_key TEXT /* internal: the provider's id for the occurrence */;
-CREATE INDEX occurrences_by_key ON occurrences (provider_key) WHERE provider_key IS NOT NULL;
+CREATE INDEX occurrences_by_key ON occurrences (user_id, provider_key) WHERE provider_key IS NOT NULL;
 
 CREATE TABLE occurrence_meetings (
     -- Which meetings were held for which occurrence. A call that was restarted gives an
@@ -65,7 +65,7 @@ UPDATE recording_files SET local_bytes = size_bytes WHERE local_path IS NOT NULL
 INSERT INTO sqlite_stat1 VALUES
     ('scheduled_meetings', 'scheduled_by_source', '30000 1'),
     ('scheduled_meetings', 'scheduled_by_number', '30000 2'),
-    ('occurrences', 'occurrences_by_key', '600000 2'),
+    ('occurrences', 'occurrences_by_key', '600000 600 1'),
     ('occurrence_meetings', 'meetings_by_occurrence', '300000 1 1'),
     ('occurrence_meetings', 'occurrences_by_held_meeting', '300000 1'),
     ('meeting_history', 'history_by_source', '1000000 1'),

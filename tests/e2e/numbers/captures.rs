@@ -11,6 +11,8 @@ fn real(name: &str) -> Value {
 
 /// Syncs a user for whom each path that ends as given is answered with that reply, as one page.
 fn replayed(replies: Vec<(&'static str, u16, Value)>) -> Rig {
+    // Participants that are still missing days later are reported.
+    let exit = if replies.iter().all(|(_, status, _)| *status == 200) { 0 } else { 3 };
     let rig = Rig::new(solo(Zoom, 0, 0, 0));
     rig.sandbox.intercept(move |request, _| {
         let (_, status, body) =
@@ -21,7 +23,7 @@ fn replayed(replies: Vec<(&'static str, u16, Value)>) -> Rig {
         Some(Fault::json(*status, body))
     });
     rig.import();
-    rig.ok("sync");
+    rig.exits(exit, "sync");
     for (path, bytes) in rig.files("data") {
         assert!(!String::from_utf8_lossy(&bytes).contains("SEKRET"), "{}", path.display());
     }

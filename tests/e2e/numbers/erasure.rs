@@ -71,6 +71,10 @@ fn she_is_in_no_byte_and_nothing_else_changes() {
     assert_gone(&rig);
     assert_eq!(unchanged(), before);
     assert_eq!(rig.count("invitees"), 4);
+    let last: serde_json::Value = serde_json::from_str(everything.lines().last().unwrap()).unwrap();
+    let changes = rig.ok(&format!("changes --after {}", text(&last["cursor"])));
+    let lines_of = |table: &str| changes.matches(&format!("\"table\":\"{table}\"")).count();
+    assert_eq!((lines_of("participants"), lines_of("invitees")), (18, 4));
     assert_eq!(rig.json(ERASE)["connections"], 0);
 
     // Fetching her meetings again replaces no row.
@@ -83,7 +87,7 @@ fn she_is_in_no_byte_and_nothing_else_changes() {
 #[test]
 fn a_running_daemon_does_not_bring_her_back_even_without_her_address() {
     let rig = synced_with_her(solo(Zoom, 1, 1, 0));
-    let daemon = rig.settled_daemon();
+    let daemon = rig.daemon();
     rig.ok(ERASE);
     rig.world().add_past(0, hours_ago(2));
     appear_everywhere(&rig);
@@ -144,7 +148,7 @@ fn only_one_whole_address_is_taken() {
 fn an_exclusion_reaches_old_rows_and_new_until_it_is_lifted() {
     let rig = synced_with_her(solo(Zoom, 1, 2, 1));
     let (minutes, config) = (rig.rows(MINUTES), rig.read("config.toml"));
-    let daemon = rig.settled_daemon();
+    let daemon = rig.daemon();
     rig.write(
         "config.toml",
         format!("{config}\n[zoom.account]\nexclude = [\"@elsewhere.example\"]\n"),

@@ -90,3 +90,13 @@ fn a_recording_that_comes_without_its_files_loses_none() {
     rig.ok("sync --full");
     assert_eq!(rig.rows(sql), before);
 }
+
+#[test]
+fn a_refused_list_of_instances_casts_doubt_on_that_meeting_alone() {
+    let scene = Scene::new(Zoom);
+    let path = format!("/{}/instances", scene.plan(0, 60, &[]));
+    scene.plan(120, 180, &[]);
+    scene.rig.fail_always(Fault::status(400), move |request| request.path.ends_with(&path));
+    scene.rig.exits(3, "sync");
+    assert_eq!(scene.outcomes(), "unknown no_show");
+}

@@ -78,7 +78,7 @@ fn an_old_one_off_loses_its_invitees_and_goes_once_the_provider_drops_it() {
 #[test]
 fn the_daemon_prunes_on_a_reload() {
     let rig = with_old_meetings(Zoom);
-    let daemon = rig.settled_daemon();
+    let daemon = rig.daemon();
     rig.set("retention.history", "10d");
     daemon.signal(rustix::process::Signal::HUP);
     daemon.wait_for("history_pruned", 1);
