@@ -1,15 +1,34 @@
 //! `check`.
 
+use std::path::PathBuf;
+
 use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::context::Context;
-use super::{Exit, output};
+use super::{Exit, check_user, output};
 use crate::config::UsageError;
 use crate::health::{Finding, checks};
+use crate::notify;
 use crate::provider::Providers;
 
-pub async fn run(context: &Context) -> Result<Exit> {
+#[derive(clap::Args)]
+pub struct Args {
+    /// Instead, make each of this user's read calls once, and say how each went
+    #[arg(long)]
+    user: Option<String>,
+    /// Write that user's replies here, with everything private replaced, for a bug report
+    #[arg(long, value_name = "DIR", requires = "user")]
+    save: Option<PathBuf>,
+    /// Also send a test notice to notify.url
+    #[arg(long, conflicts_with = "user")]
+    notify: bool,
+}
+
+pub async fn run(args: Args, context: &Context) -> Result<Exit> {
+    if let Some(user) = &args.user {
+        return check_user::run(user, args.save.as_deref(), context).await;
+    }
     let config = context.load()?;
     let providers = Providers::new(&config)?;
     let mut findings = checks::of_this_machine(&config);
@@ -24,6 +43,9 @@ pub async fn run(context: &Context) -> Result<Exit> {
     } else {
         checks::of_providers(&config, &providers, None).await
     });
+    if args.notify || config.notify.is_on() {
+        findings.push(Finding::new("notices", notify::check(&config, args.notify).await));
+    }
 
     let failed = findings.iter().any(Finding::has_failed);
     if context.json {

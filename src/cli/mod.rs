@@ -5,6 +5,7 @@ mod app;
 mod backup;
 mod changes;
 mod check;
+mod check_user;
 mod context;
 mod demo;
 mod exit;
@@ -64,7 +65,7 @@ enum Command {
     /// Write a first config file
     Init(init::Args),
     /// Test the config, key, files and credentials, and name each fix
-    Check,
+    Check(check::Args),
     /// Run the daemon
     Run,
     /// Run one pass now
@@ -168,7 +169,7 @@ async fn dispatch(command: Command, context: &Context) -> Result<Exit> {
         Command::Demo(args) => demo::run(args, context).await,
         Command::Sandbox(args) => sandbox::run(args).await,
         Command::Init(args) => init::run(&args, context),
-        Command::Check => check::run(context).await,
+        Command::Check(args) => check::run(args, context).await,
         Command::Run => run::daemon(context).await,
         Command::Sync(args) => run::sync(args, context).await,
         Command::Status(args) => status::run(&args, context),

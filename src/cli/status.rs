@@ -10,6 +10,7 @@ use crate::health::status::{self, DaemonStatus, Status, UserStatus};
 use crate::model::{Outcome, Stream};
 use crate::store::status::StreamHealth;
 use crate::store::{self, users};
+use crate::support::text::plural;
 
 /// More users or problems of one kind than this are summed up, unless `--all` is given.
 const MOST_USERS: usize = 20;
@@ -90,8 +91,8 @@ fn print_overview(status: &Status) -> Result<Exit> {
     }
     if status.unavailable_items > 0 {
         line(format_args!(
-            "Note:   {} past meeting(s) are no longer served by the provider; see sync_failures",
-            status.unavailable_items
+            "Note:   {} no longer served by the provider; see sync_failures",
+            plural(status.unavailable_items, "past meeting is", "past meetings are")
         ))?;
     }
     if status.streams.is_empty() {

@@ -3,6 +3,7 @@
 mod dates;
 mod error;
 mod http;
+mod notify;
 mod postgres;
 mod providers;
 mod retention;
@@ -18,6 +19,6 @@ pub use error::UsageError;
 pub use http::Http;
 pub use providers::{BLUEJEANS_API, BLUEJEANS_AUTHORIZE};
 pub use secret::{Credentials, prefer_credential};
-pub use settings::{Config, EXAMPLE, Log};
+pub use settings::{Config, DEFAULT_FILES, EXAMPLE, Log};
 pub use storage::{Archive, Storage};
 pub use values::{BLUEJEANS_READ_SCOPES, duration, is_loopback, provider_url, timezone};

@@ -8,6 +8,7 @@ use tracing::level_filters::LevelFilter;
 use super::dates::date_or_time;
 use super::error::Result;
 use super::http::Http;
+use super::notify::Notify;
 use super::postgres::Postgres;
 use super::providers::{BlueJeans, Webex, Zoom};
 use super::retention::Retention;
@@ -18,6 +19,8 @@ use super::values::{self, duration};
 use crate::model::Timestamp;
 
 pub const EXAMPLE: &str = include_str!("../../config.example.toml");
+pub const DEFAULT_FILES: [&str; 2] = ["config.toml", "/etc/meetsync/config.toml"];
+
 #[derive(Clone, Debug)]
 pub struct Config {
     /// The file that was read, if there was one.
@@ -32,6 +35,7 @@ pub struct Config {
     pub tokens: TokenSettings,
     pub archive: Archive,
     pub postgres: Postgres,
+    pub notify: Notify,
     pub retention: Retention,
     pub log: Log,
 }
@@ -60,7 +64,7 @@ pub struct Log {
 impl Config {
     /// Reads `path`, or the first default file that exists, then the environment.
     pub fn load(path: Option<&Path>) -> Result<Self> {
-        let defaults = ["config.toml", "/etc/meetsync/config.toml"].map(Path::new);
+        let defaults = DEFAULT_FILES.map(Path::new);
         let path = path.or_else(|| defaults.into_iter().find(|path| path.exists()));
         Self::read(Source::open(path, source::environment())?)
     }
@@ -130,6 +134,7 @@ impl Config {
                 min_free: source.get("archive.min_free", "1GiB", values::size)?,
             },
             postgres: Postgres::read(source)?,
+            notify: Notify::read(source)?,
             retention: Retention::read(source)?,
             log: Log {
                 json: source.get("log.format", "auto", values::log_format)?,

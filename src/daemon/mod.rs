@@ -19,6 +19,7 @@ use tokio::task::JoinSet;
 use tracing::{error, info};
 
 use crate::config::{Config, Log};
+use crate::notify::Notifier;
 use crate::services::Services;
 use crate::support::lock::Lock;
 use crate::sync::{self, Inbox, Syncer};
@@ -34,6 +35,7 @@ pub struct Daemon {
     wake: Arc<Wake>,
     reloaded: Arc<Notify>,
     loops: JoinSet<()>,
+    notifier: Arc<Notifier>,
     _instance: Lock,
 }
 
@@ -41,6 +43,7 @@ impl Daemon {
     pub async fn start(mut config: Config) -> Result<Self> {
         let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1])?;
         instance::refuse_second(&config)?;
+        config.notify.reveal_url()?;
         let providers = Services::preflight(&config)?;
         let instance = instance::claim(&config).await?;
         let listen = config.http.listen;
@@ -71,10 +74,12 @@ impl Daemon {
         loops.spawn(sync::follow_events(syncer.clone(), inbox));
         loops.spawn(scheduler::watch_the_file(syncer.clone(), wake.clone(), pulse.tick));
         loops.spawn(Scheduler::new(syncer.clone(), wake.clone(), pulse).await?.run());
+        let notifier = Notifier::new(services.clone());
+        loops.spawn(notifier.clone().run());
         let (version, public_url) = (env!("CARGO_PKG_VERSION"), &services.config().http.public_url);
         info!(event = "started", version, listen = %address, public_url);
         notify(&[NotifyState::Ready]);
-        Ok(Self { services, signals, syncer, wake, reloaded, loops, _instance: instance })
+        Ok(Self { services, signals, syncer, wake, reloaded, loops, notifier, _instance: instance })
     }
 
     /// Serves signals until told to stop. `reload` reads the settings again.
@@ -113,6 +118,7 @@ impl Daemon {
     /// Drops the syncs, which any later pass takes up, and sees token refreshes through.
     pub async fn stop(mut self) {
         notify(&[NotifyState::Stopping]);
+        let _no_more_notices = self.notifier.pause().await;
         self.loops.shutdown().await;
         self.services.close().await;
         info!(event = "stopped");
@@ -129,6 +135,7 @@ impl Daemon {
         if new.http.listen.port() == 0 {
             new.http.public_url.clone_from(&old.http.public_url);
         }
+        new.notify.reveal_url()?;
         self.services.reconfigure(new).await?;
         upkeep::put_in_force(&self.syncer).await;
         self.reloaded.notify_one();

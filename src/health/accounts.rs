@@ -92,6 +92,7 @@ pub fn problems(config: &Config, db: &Connection) -> Result<Vec<Problem>> {
                 _ => continue,
             };
             problems.push(Problem {
+                about: Some(format!("{provider}:account")),
                 stream: Some(stream),
                 retry_at: state.retry_at,
                 failed_at: state.attempted_at,
@@ -104,11 +105,9 @@ pub fn problems(config: &Config, db: &Connection) -> Result<Vec<Problem>> {
             let fix = format!(
                 "what they host is not stored; add them to the account again, or list them in {provider}.account.exclude"
             );
-            problems.push(Problem::general(
-                "host_unmatched",
-                &fix,
-                format!("the host {} matches no user", stray.host),
-            ));
+            let error = format!("the host {} matches no user", stray.host);
+            let about = Some(stray.host);
+            problems.push(Problem { about, ..Problem::general("host_unmatched", &fix, error) });
         }
     }
     Ok(problems)

@@ -11,5 +11,5 @@ mod problem;
 pub mod problems;
 pub mod status;
 
-pub use finding::Finding;
+pub use finding::{Finding, Verdict};
 pub use problem::Problem;

@@ -10,6 +10,9 @@ pub struct Problem {
     /// `provider:id`; absent for a problem that is no one user's.
     pub user: Option<String>,
     pub email: Option<String>,
+    /// What else it is about, if there can be several of its kind that are no user's.
+    #[serde(skip)]
+    pub about: Option<String>,
     pub stream: Option<Stream>,
     pub error: Option<String>,
     pub retry_at: Option<Timestamp>,
@@ -27,6 +30,7 @@ impl Problem {
             kind,
             user,
             email,
+            about: None,
             stream: None,
             error: None,
             retry_at: None,
@@ -41,6 +45,7 @@ impl Problem {
             kind,
             user: None,
             email: None,
+            about: None,
             stream: None,
             error,
             retry_at: None,

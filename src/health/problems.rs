@@ -7,8 +7,9 @@ use rusqlite::Connection;
 
 use super::problem::Problem;
 use super::{accounts, instance};
-use crate::config::Config;
+use crate::config::{Config, DEFAULT_FILES};
 use crate::model::{ConnectedBy, Outcome, Stream, Timestamp, User, UserState};
+use crate::provider::Providers;
 use crate::store::status;
 use crate::support::files::is_forbidden;
 use crate::support::text::plural;
@@ -26,7 +27,7 @@ pub fn find(
     users: &[User],
     everyone: bool,
 ) -> Result<Vec<Problem>> {
-    let mut problems = Vec::new();
+    let mut problems = Vec::from_iter(of_a_blank_start(config));
     let grants = may_see_grants(config).then(|| tokens::survey(config)).transpose();
     let grants = grants.unwrap_or_else(|error| {
         let fix = "no token can be rotated; `meetsync check` tests the file";
@@ -42,6 +43,28 @@ pub fn find(
     problems.extend(of_grants(config, users, grants.as_deref(), everyone));
     problems.extend(of_accounts.into_iter().chain(of_streams));
     Ok(problems)
+}
+
+/// With neither settings nor data, the command was most likely run in the wrong place.
+fn of_a_blank_start(config: &Config) -> Option<Problem> {
+    let database = config.storage.meetings_db();
+    let is_configured =
+        |name: &&str| config.has_provider(name) || config.account_id(name).is_some();
+    let is_set_up = config.path.is_some() || Providers::known().iter().any(is_configured);
+    if is_set_up || database.exists() {
+        return None;
+    }
+    let files = DEFAULT_FILES.map(|file| {
+        std::path::absolute(file).unwrap_or_else(|_| file.into()).display().to_string()
+    });
+    let error = format!(
+        "there is no config at {}, and no database at {}",
+        files.join(" or "),
+        database.display()
+    );
+    let fix =
+        "name your config with --config, write one with `meetsync init`, or try `meetsync demo`";
+    Some(Problem::general("not_set_up", fix, error))
 }
 
 fn of_key(config: &Config) -> Option<Problem> {
@@ -150,7 +173,8 @@ fn of_unowned(grant: &Grant) -> Problem {
         grant.id, grant.provider
     );
     error.extend(grant.state.setback().map(|setback| format!(": {}", setback.error)));
-    Problem::general("enrolment_unfinished", fix, error)
+    let about = Some(format!("grant:{}", grant.id));
+    Problem { about, ..Problem::general("enrolment_unfinished", fix, error) }
 }
 
 fn time(milliseconds: i64) -> Option<Timestamp> {

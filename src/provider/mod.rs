@@ -13,7 +13,9 @@ mod raw;
 mod registry;
 mod service;
 mod session;
+pub mod shape;
 mod source;
+mod witness;
 mod zoom;
 
 pub use credentials::{AccountCredentials, Authorization, Consent, MissingScope, Revocation};
@@ -25,4 +27,6 @@ pub use listing::{Entry, Hints, Host, Listed, Page, Pages, Query, Reach, Unaskab
 pub use registry::Providers;
 pub use service::{Account, Provider};
 pub use session::{Access, Priority, Session, Terms, TokenSource, Tokens};
+pub use shape::Shape;
 pub use source::{AccountSource, Ask, Fetched, Member, ScheduleQuery, Source};
+pub use witness::{Exchange, Witness};

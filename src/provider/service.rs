@@ -5,12 +5,15 @@ use std::any::Any;
 use super::credentials::{AccountCredentials, Consent};
 use super::events::Webhooks;
 use super::facts::{Facts, Policy};
+use super::shape::Shapes;
 use super::source::{AccountSource, Source};
 use crate::config::{Config, UsageError};
 
 pub trait Provider: Source + Any {
     fn facts(&self) -> &'static Facts;
     fn policy(&self) -> Policy;
+    /// What it assumes of the reply to each of its read calls.
+    fn shapes(&self) -> Shapes;
     /// Takes on new secrets and new limits.
     fn reconfigure(&self, config: &Config) -> Result<(), UsageError>;
 

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Error, ErrorKind, Result};
 use super::json::Json;
+use super::witness::Witness;
 use crate::model::{ConnectedBy, Licence};
 
 /// An access token, and what the provider said it is good for.
@@ -131,6 +132,7 @@ pub struct Session {
     pub(crate) tokens: Arc<dyn TokenSource>,
     /// Kinds of call that even a new token was refused for. More refreshes would not help.
     pub(crate) hopeless: Mutex<Vec<&'static str>>,
+    pub(crate) witness: Option<Arc<Witness>>,
 }
 
 impl Session {
@@ -150,6 +152,7 @@ impl Session {
             licence: None,
             tokens,
             hopeless: Mutex::default(),
+            witness: None,
         }
     }
 }

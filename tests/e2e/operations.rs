@@ -26,6 +26,18 @@ fn status_stays_short_with_many_users_in_trouble() {
 }
 
 #[test]
+fn status_with_no_config_and_no_database_says_where_it_looked_and_how_to_begin() {
+    let rig = Rig::new(solo(Zoom, 0, 0, 0));
+    std::fs::remove_file(rig.path("config.toml")).unwrap();
+    let said = rig.ok("status");
+    for part in ["/etc/meetsync/config.toml", "data/meetings.db", "meetsync init"] {
+        assert_has(&said, part);
+    }
+    assert!(!said.contains("No problems") && !rig.path("data").exists(), "{said}");
+    assert_eq!(rig.problems(), ["not_set_up"]);
+}
+
+#[test]
 fn check_names_each_fix() {
     let rig = Rig::synced(spec(BlueJeans));
     assert_eq!(rig.json("check")["ok"], true);

@@ -18,6 +18,7 @@ mod permissions;
 mod provider;
 mod pull;
 mod settings;
+mod shapes;
 mod wire;
 
 pub use account::{Enterprise, Room, RoomChanges};

@@ -8,11 +8,13 @@ use url::Url;
 
 use super::client::{Client, NAME};
 use super::settings::Settings;
+use super::shapes::SHAPES;
 use super::wire;
 use crate::config::{BLUEJEANS_READ_SCOPES, Config, UsageError};
 use crate::model::{Link, PastMeeting, Profile, Recording, ScheduledMeeting};
 use crate::provider::credentials::client_digest;
 use crate::provider::json::Json;
+use crate::provider::shape::Shapes;
 use crate::provider::{
     Access, Ask, Authorization, Consent, Cost, Entry, Facts, Fetched, LimitScope, Listed,
     MissingScope, Pages, Policy, Provider, Query, Reach, Result, Revocation, ScheduleQuery,
@@ -45,6 +47,10 @@ pub fn open(
 impl Provider for Client {
     fn facts(&self) -> &'static Facts {
         &FACTS
+    }
+
+    fn shapes(&self) -> Shapes {
+        SHAPES
     }
 
     fn policy(&self) -> Policy {

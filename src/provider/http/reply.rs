@@ -90,6 +90,16 @@ impl Reply {
         Ok(Self { status: response.status().as_u16(), headers, body })
     }
 
+    /// A success that no server sent.
+    pub fn of(body: &serde_json::Value) -> Self {
+        Self { status: 200, headers: HeaderMap::new(), body: body.to_string().into() }
+    }
+
+    /// The status, and the body if it is JSON.
+    pub fn contents(&self) -> (u16, Option<serde_json::Value>) {
+        (self.status, with_parsed(&self.body, |json| json.map(Json::to_owned_value)))
+    }
+
     pub fn retry_after(&self) -> Option<Duration> {
         self.header("retry-after").and_then(retry_after)
     }

@@ -16,6 +16,7 @@ use super::traffic::Traffic;
 use crate::provider::error::{Error, ErrorKind, Result};
 use crate::provider::json::Json;
 use crate::provider::session::{Access, Priority, Session};
+use crate::provider::witness::Witness;
 
 /// A refresh that we gave up on may still have spent the token, so it gets far longer than
 /// other calls, whatever `sync.request_timeout` says.
@@ -49,15 +50,19 @@ impl Http {
         call: Call,
         decode: impl Fn(&Answer) -> Result<T> + Sync,
     ) -> Result<T> {
+        let witness = session.witness.as_deref();
+        if let Some(body) = witness.and_then(|witness| witness.stand_in(call.what)) {
+            return Reply::of(&body?).interpret(false, self.dialect, decode);
+        }
         let pacer = self.pacer(&session.limit, call.class);
-        let mut retries = Retries::new(call.repeatable);
+        let mut retries = Retries::new(call.repeatable && witness.is_none());
         let mut refusals = 0;
         loop {
             // Once so that a refresh holds no slot, and again in case the wait was long.
             session.tokens.current().await?;
             let permit = self.admit(&pacer, call.class, session.priority).await?;
             let access = session.tokens.current().await?;
-            let error = match self.attempt(&pacer, &call, Some(&access), &decode).await {
+            let error = match self.attempt(&pacer, &call, Some(&access), witness, &decode).await {
                 Ok(value) => return Ok(value),
                 Err(error) => error.without(access.token.expose_secret()).during(call.what),
             };
@@ -89,7 +94,7 @@ impl Http {
             let permit = self.admit(&own, Class::ALL, Priority::Urgent).await?;
             let rate = *self.rate.lock();
             shared.take_turn(rate).await;
-            let error = match self.attempt(&own, &call, None, &decode).await {
+            let error = match self.attempt(&own, &call, None, None, &decode).await {
                 Ok(value) => return Ok(value),
                 Err(error) => secrets.into_iter().fold(error, Error::without).during(call.what),
             };
@@ -127,6 +132,7 @@ impl Http {
         pacer: &Pacer,
         call: &Call,
         access: Option<&Access>,
+        witness: Option<&Witness>,
         decode: &(impl Fn(&Answer) -> Result<T> + Sync),
     ) -> Result<T> {
         let mut request =
@@ -136,12 +142,19 @@ impl Http {
         }
         let reply = Reply::receive(request).await;
         let asked = reply.as_ref().ok().and_then(|reply| reply.retry_after());
+        let seen = witness.and(reply.as_ref().ok()).map(Reply::contents);
         let result = reply.and_then(|mut reply| {
             if let Some(checksum) = &call.checksum {
                 reply.compare(checksum);
             }
             reply.interpret(call.empty_reply_is_fine, call.dialect.unwrap_or(self.dialect), decode)
         });
+        if let Some(witness) = witness {
+            let token = access.map_or("", |access| access.token.expose_secret());
+            let error = result.as_ref().err().map(|error| error.clone().without(token));
+            let (status, body) = seen.unzip();
+            witness.record(call.what, status, body.flatten(), error);
+        }
         let outcome = match &result {
             Err(error) if error.is(ErrorKind::RateLimited) => {
                 pacer.slow_down(asked.or(error.retry_at().map(time_until)));

@@ -11,6 +11,7 @@ mod reports;
 mod schedule;
 mod scopes;
 mod settings;
+mod shapes;
 mod webhooks;
 mod wire;
 

@@ -8,10 +8,12 @@ use url::Url;
 use super::client::{self, Client, NAME, ReportUse};
 use super::endpoints::{self, PROFILE, RECORDING, USERS};
 use super::settings::Settings;
+use super::shapes::SHAPES;
 use super::{errors, history, wire};
 use crate::config::{Config, UsageError};
 use crate::model::{DAY, PastMeeting, Profile, Recording, ScheduledMeeting};
 use crate::provider::json::Json;
+use crate::provider::shape::Shapes;
 use crate::provider::{
     Account, AccountCredentials, AccountSource, Ask, Consent, Cost, Day, Error, ErrorKind, Facts,
     Fetched, LimitScope, Listed, Member, Pages, Policy, Provider, Query, Reach, Result,
@@ -44,6 +46,10 @@ pub fn open(
 impl Provider for Client {
     fn facts(&self) -> &'static Facts {
         &FACTS
+    }
+
+    fn shapes(&self) -> Shapes {
+        SHAPES
     }
 
     fn policy(&self) -> Policy {

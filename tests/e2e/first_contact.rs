@@ -1,0 +1,143 @@
+//! `check --user`, and what it saves.
+
+use serde_json::Value;
+
+use crate::harness::*;
+
+const ALL: [Kind; 2] = BOTH;
+
+fn enrolled(kind: Kind) -> (Rig, String) {
+    let rig = Rig::imported(Spec { days: 20, ..solo(kind, 8, 12, 6) });
+    rig.world().options.page_cap = 5;
+    let line = format!("check --user {}", rig.email(0));
+    (rig, line)
+}
+
+fn calls(report: &Value) -> &[Value] {
+    report["calls"].as_array().unwrap()
+}
+
+fn saved(rig: &Rig) -> String {
+    rig.files("saved").into_iter().map(|(_, bytes)| String::from_utf8(bytes).unwrap()).collect()
+}
+
+#[test]
+fn each_read_call_is_made_once_and_nothing_is_stored() {
+    for kind in ALL {
+        let (rig, line) = enrolled(kind);
+        let before = rig.rows("SELECT * FROM users");
+        let mut report = Value::Null;
+        let requests = rig.requests(|| report = rig.json(&line));
+        for call in calls(&report) {
+            assert_eq!(
+                (&call["result"], &call["compared"]),
+                (&json!("fine"), &json!(true)),
+                "{call}"
+            );
+        }
+        assert!(calls(&report).len() >= 8, "{report}");
+        // The search for a meeting that was held may take a few tries.
+        assert!(requests.len() <= calls(&report).len() + 3, "{requests:#?}");
+        assert!(requests.iter().all(|request| request.method == "GET"));
+        assert_eq!(rig.rows("SELECT * FROM users"), before);
+        for table in ["scheduled_meetings", "meeting_history", "recordings", "sync_runs"] {
+            assert_eq!(rig.count(table), 0);
+        }
+    }
+}
+
+#[test]
+fn a_token_that_it_rotates_is_kept() {
+    let (rig, line) = enrolled(Zoom);
+    rig.age_tokens();
+    rig.ok(&line);
+    rig.age_tokens();
+    rig.sync();
+}
+
+#[test]
+fn a_refusal_has_its_cause_and_fix_and_the_other_calls_are_still_made() {
+    let (rig, line) = enrolled(Zoom);
+    let refusal = json!({"code": 4711, "message": "Invalid access token, does not contain scopes"});
+    rig.fail_always(Fault::json(400, refusal), lists_schedule);
+    let said = rig.exits(1, &line);
+    for part in
+        ["refused  listing scheduled", "HTTP 400", "/connect/zoom", "fine     reading a rec"]
+    {
+        assert_has(&said, part);
+    }
+    rig.mend();
+    rig.world().revoke_grant(0);
+    assert_has(&rig.exits(1, &line), "/connect/zoom");
+}
+
+#[test]
+fn a_missing_field_another_type_and_an_unknown_value_are_each_named() {
+    let (rig, line) = enrolled(Zoom);
+    let user = json!({"id": rig.world().users[0].id, "type": 7, "pmi": "5550100", "new": 1});
+    rig.fail_always(Fault::json(200, user), |request| request.path.ends_with("/users/me"));
+    let said = rig.exits(3, &line);
+    for part in
+        ["email is missing", "pmi has another type: a string", "type has an unknown value: 7"]
+    {
+        assert_has(&said, part);
+    }
+    assert_eq!(said.matches("differs").count(), 1, "{said}");
+}
+
+#[test]
+fn a_call_with_nothing_to_try_it_on_is_said_to_be_skipped() {
+    for kind in ALL {
+        let rig = Rig::imported(solo(kind, 0, 0, 0));
+        assert_has(
+            &rig.ok(&format!("check --user {}", rig.email(0))),
+            "skipped  reading a recording",
+        );
+    }
+}
+
+#[test]
+fn what_is_saved_holds_nothing_that_a_sync_would_store_of_anyone() {
+    for kind in ALL {
+        let (rig, line) = enrolled(kind);
+        rig.ok(&format!("{line} --save saved"));
+        let saved = saved(&rig);
+        rig.sync();
+        let mut private = rig.rows(
+            "SELECT * FROM (
+                 SELECT email AS it FROM users UNION SELECT name FROM users
+                 UNION SELECT source_id FROM users UNION SELECT email FROM invitees
+                 UNION SELECT title FROM scheduled_meetings
+                 UNION SELECT meeting_number FROM scheduled_meetings
+                 UNION SELECT source_id FROM meeting_history UNION SELECT name FROM participants
+                 UNION SELECT source_id FROM recordings UNION SELECT source_id FROM recording_files)
+             WHERE it IS NOT NULL",
+        );
+        private.extend(rig.world().secrets());
+        private.push(rig.sandbox.url());
+        for value in private {
+            assert!(!saved.contains(&value), "{value} was saved");
+        }
+        assert!(rig.files("saved").len() > 8);
+    }
+}
+
+#[test]
+fn a_field_that_we_have_never_seen_keeps_its_place_and_loses_its_value() {
+    let (rig, line) = enrolled(Zoom);
+    let user = json!({
+        "id": "u1", "email": "ann@example.com", "type": 2,
+        "badge": {"number": 4_417_123, "ann@example.com": ["Ann Lee"]},
+    });
+    rig.fail_always(Fault::json(200, user), |request| request.path.ends_with("/users/me"));
+    rig.ok(&format!("{line} --save saved"));
+    assert_eq!(
+        rig.read("saved/01-reading-the-profile.json").parse::<Value>().unwrap(),
+        json!({
+            "id": "text-900001", "email": "900002@address.invalid", "type": 2,
+            "badge": {"number": 900_003, "key-1": ["text-900004"]},
+        })
+    );
+    assert_has(&rig.exits(2, &format!("{line} --save saved")), "not empty");
+    assert_has(&rig.exits(2, "check --save other"), "--user");
+}
