@@ -30,3 +30,8 @@ groups:
         for: 12h
         annotations:
           summary: Some items keep failing. `meetsync status` says why.
+      - alert: MeetsyncMirrorBehind
+        expr: meetsync_postgres_lag_seconds > 60
+        for: 15m
+        annotations:
+          summary: PostgreSQL lags behind meetings.db. `meetsync status` says why.

@@ -37,6 +37,7 @@ pub async fn copy(config: &Config, dir: &Path) -> Result<bool> {
     store::create_directories(&target)
         .with_context(|| format!("cannot create {}; name another directory", dir.display()))?;
     store::FORMAT.copy(&meetings, &target.meetings_db()).context("cannot copy meetings.db")?;
+    store::feed::disown_cursors(&target.meetings_db()).context("cannot mark the copy")?;
     if let Some(list) = store::rules::read_list(&config.storage)? {
         store::rules::write_list(&target, &list)?;
     }

@@ -3,6 +3,9 @@
 //! `cargo bench` runs everything but `dlt`; `cargo bench -- NAME...` picks scenarios.
 //! It reads `/proc`, so it needs Linux.
 
+mod postgres;
+#[path = "../../tests/e2e/downstream/server.rs"]
+mod postgres_server;
 mod process;
 mod scenarios;
 mod site;
@@ -11,7 +14,7 @@ use anyhow::{Result, bail};
 
 type Scenario = fn() -> Result<()>;
 
-const SCENARIOS: [(&str, Scenario); 7] = [
+const SCENARIOS: [(&str, Scenario); 8] = [
     ("standard", scenarios::standard),
     ("dlt", scenarios::dlt),
     ("heavy", scenarios::heavy),
@@ -19,6 +22,7 @@ const SCENARIOS: [(&str, Scenario); 7] = [
     ("zoom", scenarios::zoom),
     ("scale", scenarios::scale),
     ("idle", scenarios::idle),
+    ("postgres", postgres::first_load),
 ];
 
 fn main() -> Result<()> {

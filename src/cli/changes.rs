@@ -18,7 +18,7 @@ pub struct Args {
 
 pub fn run(args: &Args, context: &Context) -> Result<Exit> {
     let config = context.load()?;
-    let db = store::open_read_only(&config.storage)?;
+    let db = store::open_current(&config.storage)?;
     let out = BufWriter::new(stdout().lock());
     match feed::write_lines(&db, args.after.as_ref(), config.retention.changes, out) {
         Err(error) if error.is::<Lost>() => {

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::context::Context;
 use super::{Exit, check_user, output};
 use crate::config::UsageError;
-use crate::health::{Finding, checks};
+use crate::health::{Finding, checks, postgres};
 use crate::notify;
 use crate::provider::Providers;
 
@@ -43,6 +43,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     } else {
         checks::of_providers(&config, &providers, None).await
     });
+    findings.extend(postgres::finding(&config).await);
     if args.notify || config.notify.is_on() {
         findings.push(Finding::new("notices", notify::check(&config, args.notify).await));
     }

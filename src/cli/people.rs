@@ -6,6 +6,8 @@ use serde_json::json;
 use super::context::Context;
 use super::exit::Exit;
 use super::output;
+use crate::config::Config;
+use crate::postgres::{Mirror, Takeover, Target};
 use crate::store::{self, Store};
 use crate::support::text::count;
 use crate::users::{self, Address, Erasure};
@@ -32,10 +34,12 @@ pub async fn run(Command::Erase { email, dry_run }: Command, context: &Context) 
         store::create_directories(&config.storage)?;
         users::erase(&Store::open(&config.storage)?, &config.storage, address).await?
     };
+    let published = if dry_run { Ok(false) } else { publish(&config).await };
     if context.json {
         let mut report = serde_json::to_value(&erasure)?;
         report["dry_run"] = json!(dry_run);
         report["out_of_reach"] = json!(OUT_OF_REACH);
+        report["published"] = json!(matches!(published, Ok(true)));
         output::json(&report)?;
     } else {
         describe(&erasure, dry_run)?;
@@ -45,7 +49,22 @@ pub async fn run(Command::Erase { email, dry_run }: Command, context: &Context) 
             "A reader in a long transaction keeps the old pages from being wiped; run this again once it ends.",
         );
     }
-    Ok(Exit::partial_if(erasure.traces_remain))
+    match &published {
+        Ok(true) if !context.json => _ = output::line("The PostgreSQL mirror is up to date.")?,
+        Ok(_) => {}
+        Err(error) => output::note(format_args!(
+            "The mirror keeps the address until the daemon or `meetsync publish` reaches it: {error:#}"
+        )),
+    }
+    Ok(Exit::partial_if(erasure.traces_remain || published.is_err()))
+}
+
+/// Says whether there is a mirror.
+async fn publish(config: &Config) -> Result<bool> {
+    let Some(target) = Target::of(config)? else {
+        return Ok(false);
+    };
+    Mirror::new(target, &config.storage)?.publish(Takeover::Refuse).await.map(|_| true)
 }
 
 fn describe(erasure: &Erasure, dry_run: bool) -> Result<()> {

@@ -36,6 +36,7 @@ pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
         let syncer = Syncer::for_command(services.clone());
         users::enforce_exclusions(services).await?;
         sync::prune_history(services).await?;
+        sync::prune_changes(services).await?;
         let untidy =
             users::tidy(services, users::reconcile(services).await?, &syncer.context.throttle)
                 .await;

@@ -89,6 +89,14 @@ fn print_overview(status: &Status) -> Result<Exit> {
             webhook.provider
         ))?;
     }
+    if let Some(mirror) = &status.postgres {
+        let lag = match mirror.lag_seconds {
+            0 => "up to date".into(),
+            seconds => format!("{seconds} s behind"),
+        };
+        let published = relative(mirror.published_at);
+        line(format_args!("Mirror: PostgreSQL is {lag}; last published {published}"))?;
+    }
     if status.unavailable_items > 0 {
         line(format_args!(
             "Note:   {} no longer served by the provider; see sync_failures",

@@ -14,12 +14,13 @@ use sd_notify::NotifyState;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1};
 use signal_hook_tokio::Signals;
 use tokio::net::TcpListener;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tracing::{error, info};
 
 use crate::config::{Config, Log};
 use crate::notify::Notifier;
+use crate::postgres::{self, Target};
 use crate::services::Services;
 use crate::support::lock::Lock;
 use crate::sync::{self, Inbox, Syncer};
@@ -34,6 +35,7 @@ pub struct Daemon {
     syncer: Arc<Syncer>,
     wake: Arc<Wake>,
     reloaded: Arc<Notify>,
+    mirror: watch::Sender<Option<Target>>,
     loops: JoinSet<()>,
     notifier: Arc<Notifier>,
     _instance: Lock,
@@ -44,6 +46,7 @@ impl Daemon {
         let signals = Signals::new([SIGTERM, SIGINT, SIGHUP, SIGUSR1])?;
         instance::refuse_second(&config)?;
         config.notify.reveal_url()?;
+        let (mirror, targets) = watch::channel(Target::of(&config)?);
         let providers = Services::preflight(&config)?;
         let instance = instance::claim(&config).await?;
         let listen = config.http.listen;
@@ -74,12 +77,23 @@ impl Daemon {
         loops.spawn(sync::follow_events(syncer.clone(), inbox));
         loops.spawn(scheduler::watch_the_file(syncer.clone(), wake.clone(), pulse.tick));
         loops.spawn(Scheduler::new(syncer.clone(), wake.clone(), pulse).await?.run());
+        loops.spawn(postgres::follow(services.config().storage.clone(), targets));
         let notifier = Notifier::new(services.clone());
         loops.spawn(notifier.clone().run());
         let (version, public_url) = (env!("CARGO_PKG_VERSION"), &services.config().http.public_url);
         info!(event = "started", version, listen = %address, public_url);
         notify(&[NotifyState::Ready]);
-        Ok(Self { services, signals, syncer, wake, reloaded, loops, notifier, _instance: instance })
+        Ok(Self {
+            services,
+            signals,
+            syncer,
+            wake,
+            reloaded,
+            mirror,
+            loops,
+            notifier,
+            _instance: instance,
+        })
     }
 
     /// Serves signals until told to stop. `reload` reads the settings again.
@@ -136,7 +150,12 @@ impl Daemon {
             new.http.public_url.clone_from(&old.http.public_url);
         }
         new.notify.reveal_url()?;
+        let target = Target::of(&new)?;
         self.services.reconfigure(new).await?;
+        // A load that is under way goes on, unless it is to go elsewhere.
+        if *self.mirror.borrow() != target {
+            self.mirror.send_replace(target);
+        }
         upkeep::put_in_force(&self.syncer).await;
         self.reloaded.notify_one();
         self.wake.replan();

@@ -1,4 +1,4 @@
-//! Keeps the file within the exclusions and `retention.history`: at start, on a reload, and
+//! Keeps the file within the exclusions and `[retention]`: at start, on a reload, and
 //! hourly. It has a loop of its own, since either can take minutes.
 
 use std::sync::Arc;
@@ -28,6 +28,7 @@ pub async fn run(syncer: Arc<Syncer>, reloaded: Arc<Notify>) {
     loop {
         context.throttle.report("retention", sync::prune_history(&context.services).await);
         context.throttle.report("exclusions", users::enforce_exclusions(&context.services).await);
+        context.throttle.report("changes", sync::prune_changes(&context.services).await);
         let _ = tokio::time::timeout(EVERY, reloaded.notified()).await;
     }
 }

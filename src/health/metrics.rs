@@ -1,10 +1,11 @@
 //! The metrics, as OpenMetrics text. No label names a user.
 
 use anyhow::Result;
-use prometheus_client::metrics::{family::Family, gauge::Gauge};
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::{ConstGauge, Gauge};
 use prometheus_client::registry::Registry;
 
-use super::accounts;
+use super::{accounts, postgres};
 use crate::model::{Outcome, UserState};
 use crate::store::status;
 use crate::sync::Syncer;
@@ -17,6 +18,8 @@ pub async fn render(syncer: &Syncer) -> Result<String> {
     let config = services.config();
     let webhooks = accounts::webhooks(&config);
     let accounts = services.store.read(move |db| Ok(accounts::statuses(&config, db))).await??;
+    let config = services.config();
+    let mirror = services.store.read(move |db| Ok(postgres::lag(&config, db))).await??;
     let read =
         |db: &_| Ok((status::user_counts(db)?, status::streams(db)?, status::failed_items(db)?));
     let (counts, streams, items) = services.store.read(read).await?;
@@ -38,6 +41,12 @@ pub async fn render(syncer: &Syncer) -> Result<String> {
     let unsaved: Gauge = Gauge::default();
     unsaved.set(services.keeper.unsaved_tokens() as i64);
     registry.register("tokens_unsaved", "New tokens that could not be written", unsaved);
+    if let Some(mirror) = mirror {
+        let help = "The age of the oldest change that PostgreSQL lacks";
+        registry.register("postgres_lag_seconds", help, ConstGauge::new(mirror.lag_seconds));
+        let up = ConstGauge::new(i64::from(mirror.error.is_none()));
+        registry.register("postgres_up", "0 if the last attempt to publish failed", up);
+    }
     let mut gauges = |name: &str, help: &str| {
         let family = Gauges::default();
         registry.register(name, help, family.clone());

@@ -7,6 +7,7 @@ mod credentials;
 mod finding;
 pub mod instance;
 pub mod metrics;
+pub mod postgres;
 mod problem;
 pub mod problems;
 pub mod status;

@@ -6,7 +6,7 @@ use anyhow::Result;
 use rusqlite::Connection;
 
 use super::problem::Problem;
-use super::{accounts, instance};
+use super::{accounts, instance, postgres};
 use crate::config::{Config, DEFAULT_FILES};
 use crate::model::{ConnectedBy, Outcome, Stream, Timestamp, User, UserState};
 use crate::provider::Providers;
@@ -42,6 +42,9 @@ pub fn find(
     let of_streams = of_streams(config, db, users, &failed_for_all.collect::<Vec<_>>())?;
     problems.extend(of_grants(config, users, grants.as_deref(), everyone));
     problems.extend(of_accounts.into_iter().chain(of_streams));
+    if everyone && let Some(lag) = postgres::lag(config, db)? {
+        problems.extend(postgres::problem(lag, instance::running(&config.storage).is_some()));
+    }
     Ok(problems)
 }
 

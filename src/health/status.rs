@@ -8,9 +8,10 @@ use serde::Serialize;
 
 use super::accounts::{self, AccountStatus, WebhookStatus};
 use super::problem::Problem;
-use super::{instance, problems};
+use super::{instance, postgres, problems};
 use crate::config::Config;
 use crate::model::{Stream, Timestamp, User, UserState};
+use crate::postgres::Lag;
 use crate::store::status::{self, StreamHealth, UserCount};
 
 #[derive(Serialize)]
@@ -25,6 +26,8 @@ pub struct Status<'a> {
     pub grants_checked: bool,
     pub accounts: Vec<AccountStatus>,
     pub webhooks: Vec<WebhookStatus>,
+    /// `None` if no mirror is set up.
+    pub postgres: Option<Lag>,
     pub problems: Vec<Problem>,
     pub users: Vec<UserStatus<'a>>,
 }
@@ -88,6 +91,7 @@ pub fn gather<'a>(
         problems: problems::find(config, db, users, everyone)?,
         accounts: accounts::statuses(config, db)?,
         webhooks: accounts::webhooks(config),
+        postgres: postgres::lag(config, db)?,
         users: statuses,
     })
 }

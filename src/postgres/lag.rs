@@ -47,10 +47,15 @@ pub fn lag(storage: &Storage, db: &Connection, now: Timestamp) -> Result<Lag> {
     let (note, tables) = (Note::read(storage), catalog::logged_tables(db)?);
     let behind_since = note.oldest_change(&Snapshot::take(db, &tables)?)?;
     Ok(Lag {
-        lag_seconds: behind_since.map_or(0, |since| (now - since).max(1)),
+        lag_seconds: seconds(behind_since, now),
         published_at: note.published.and_then(Timestamp::from_unix),
         error: note.error,
     })
+}
+
+/// A change of this very second counts as one, so that 0 means up to date.
+pub(super) fn seconds(behind_since: Option<Timestamp>, now: Timestamp) -> i64 {
+    behind_since.map_or(0, |since| (now - since).max(1))
 }
 
 /// Writes only if there is news, so an idle mirror leaves the disk alone.

@@ -22,9 +22,10 @@ use super::session::{PATIENCE, Session, within};
 use super::target::Target;
 use super::transfer::{Counts, Transfer};
 use crate::config::Storage;
+use crate::model::Timestamp;
 use crate::store::catalog::{self, Table};
 use crate::store::feed::{self, Cursor, Snapshot};
-use crate::store::open_read_only;
+use crate::store::{open_current, open_or_empty};
 
 /// The first half of our advisory locks' keys. The second comes from the schema's name.
 const LOCK_CLASS: i32 = i32::from_be_bytes(*b"msyP");
@@ -66,11 +67,15 @@ struct Plan {
 
 impl Mirror {
     pub fn new(target: Target, storage: &Storage) -> Result<Self> {
-        let db = open_read_only(storage)?;
+        Self::reading(open_current(storage)?, target, storage)
+    }
+
+    fn reading(db: Connection, target: Target, storage: &Storage) -> Result<Self> {
+        let dir = storage.dir.canonicalize().unwrap_or_else(|_| storage.dir.clone());
         let tables = catalog::logged_tables(&db)?;
         let file = File {
             storage: storage.clone(),
-            dir: storage.dir.canonicalize()?.display().to_string(),
+            dir: dir.display().to_string(),
             stamp: Stamp::new(feed::installation(&db)?, &tables),
             db: Mutex::new(db),
             tables,
@@ -91,11 +96,19 @@ impl Mirror {
         noted.map(|()| published)
     }
 
-    /// Tests the connection, and that the schema may be written. It changes nothing.
-    pub async fn check(&self) -> Result<()> {
-        let mut session = Session::open(&self.target).await?;
-        let transaction = session.begin(&self.target.schema).await?;
-        self.plan(&transaction, Takeover::Refuse).await.with_context(|| self.trouble()).map(drop)
+    /// Tests the connection, and that the schema may be written, and changes nothing. Returns the
+    /// lag in seconds, or `None` if a full load is due.
+    pub async fn check(target: Target, storage: &Storage) -> Result<Option<i64>> {
+        let mirror = Self::reading(open_or_empty(storage)?, target, storage)?;
+        let mut session = Session::open(&mirror.target).await?;
+        let transaction = session.begin(&mirror.target.schema).await?;
+        let plan = mirror.plan(&transaction, Takeover::Refuse).await;
+        let Start::After(cursor) = plan.with_context(|| mirror.trouble())?.start else {
+            return Ok(None);
+        };
+        let File { db, tables, .. } = &*mirror.file;
+        let behind_since = Snapshot::take(&db.lock(), tables)?.oldest_change(&cursor)?;
+        Ok(Some(lag::seconds(behind_since, Timestamp::now())))
     }
 
     async fn round(&mut self, takeover: Takeover) -> Result<(Published, Cursor)> {

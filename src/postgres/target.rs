@@ -40,7 +40,11 @@ impl Target {
             "write a URL such as {EXAMPLE}"
         );
         // Part of such a password would be taken for the host, which errors name.
-        ensure!(url.matches('@').count() <= 1, "write an @ in the user or password as %40");
+        let (login, rest) = url.split_once('@').unwrap_or_default();
+        ensure!(
+            !rest.contains('@') && !login.contains("password="),
+            "write an @ in the user or password as %40"
+        );
         let (url, tls_options) = split_off_tls_options(url)?;
         let tls = Tls::new(&tls_options)?;
         let mut server: tokio_postgres::Config = url.parse().map_err(|_| {
@@ -116,6 +120,7 @@ mod tests {
         for (url, fix) in [
             ("host=db password=hunter2", "write a URL"),
             ("postgresql://a:x@hunter2@db/x", "%40"),
+            ("postgresql://db/x?password=x@hunter2", "%40"),
             ("postgresql://a:hunter2/x", "malformed"),
             ("postgresql://a@db/x?hunter2=1", "unknown parameter"),
             ("postgresql://a@db/x?sslmode=hunter2", "verify-full"),

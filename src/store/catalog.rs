@@ -11,8 +11,9 @@ use crate::support::sqlite::rows;
 
 /// Bookkeeping that the reporting views read. PostgreSQL gets it, and the change feed does not.
 const BEHIND_VIEWS: [&str; 2] = ["sync_state", "sync_failures"];
-/// Of `sync_state`, these serve only the scheduler.
-const SCHEDULING: [&str; 5] = ["attempted_at", "retry_at", "full_at", "resume", "runs"];
+/// What the views read of `sync_state`. The rest serves the scheduler.
+const COVERAGE: [&str; 7] =
+    ["id", "user_id", "stream", "outcome", "error", "covered_from", "covered_until"];
 /// Times whose names do not end in `_at`.
 const OTHER_TIMES: [&str; 2] = ["covered_from", "covered_until"];
 
@@ -110,7 +111,7 @@ fn columns(db: &Connection, table: &str, definition: &str) -> Result<Vec<Column>
     })?;
     columns.retain(|column| !is_internal(&column.comment));
     if table == "sync_state" {
-        columns.retain(|column| !SCHEDULING.contains(&column.name.as_str()));
+        columns.retain(|column| COVERAGE.contains(&column.name.as_str()));
     }
     Ok(columns)
 }

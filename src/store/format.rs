@@ -1,6 +1,6 @@
 //! The file: its format, and how it is opened.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use rusqlite::Connection;
 
 use super::{feed, rederive};
@@ -38,6 +38,19 @@ pub fn create_directories(storage: &Storage) -> std::io::Result<()> {
 
 pub fn open_read_only(storage: &Storage) -> Result<Connection> {
     FORMAT.open_read_only(&storage.meetings_db())
+}
+
+/// For readers of the change feed, whose cursors would mean nothing in a temporary copy.
+pub fn open_current(storage: &Storage) -> Result<Connection> {
+    let path = storage.meetings_db();
+    let db = FORMAT.open_as_it_is(&path)?;
+    let version: u32 = db.pragma_query_value(None, "user_version", |row| row.get(0))?;
+    ensure!(
+        version as usize == FORMAT.migrations.len(),
+        "{} is in an older format; `meetsync run` or `meetsync sync` upgrades it",
+        path.display()
+    );
+    Ok(db)
 }
 
 /// Before the first run there is no file, which for a reader is the same as no rows.

@@ -31,6 +31,6 @@ mod upsert;
 pub mod users;
 mod writer;
 
-pub use format::{FORMAT, create_directories, open_or_empty, open_read_only};
+pub use format::{FORMAT, create_directories, open_current, open_or_empty, open_read_only};
 pub use mirrored::{Known, Mirrored};
 pub use writer::Store;

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, anyhow};
 use rusqlite::Connection;
 use tokio::sync::{mpsc, oneshot};
 
+use super::feed;
 use super::format::FORMAT;
 use super::readers::Readers;
 use crate::config::Storage;
@@ -135,6 +136,7 @@ impl Store {
 
 fn serve(db: &Connection, mut receiver: mpsc::Receiver<Request>) {
     let mut requests = Vec::new();
+    let mut has_committed = false;
     while receiver.blocking_recv_many(&mut requests, QUEUE) > 0 {
         let mut writes = Vec::new();
         for request in requests.drain(..) {
@@ -146,8 +148,9 @@ fn serve(db: &Connection, mut receiver: mpsc::Receiver<Request>) {
         if writes.is_empty() {
             continue;
         }
-        let failure =
-            suspend::deferring(|| commit(db, &mut writes)).err().map(|error| explain(&error));
+        let committed = suspend::deferring(|| commit(db, &mut writes, !has_committed));
+        has_committed |= committed.is_ok();
+        let failure = committed.err().map(|error| explain(&error));
         if failure.is_some() {
             // SQLite may have rolled back already. Emptying the log frees room on a full disk.
             let _ = db.execute_batch("ROLLBACK");
@@ -162,9 +165,13 @@ fn serve(db: &Connection, mut receiver: mpsc::Receiver<Request>) {
 fn commit(
     db: &Connection,
     writes: &mut [(Box<dyn Write>, Option<String>)],
+    is_first: bool,
 ) -> rusqlite::Result<()> {
     let run = |sql| sqlite::execute(db, sql, []).map(drop);
     run("BEGIN IMMEDIATE")?;
+    if is_first {
+        feed::begin_epoch(db)?;
+    }
     for (write, failure) in writes {
         run("SAVEPOINT one")?;
         match write.run(db) {

@@ -27,7 +27,7 @@ mod work;
 pub use events::follow_events;
 pub use inbox::{Inbox, InboxState};
 pub use plan::{plan_due, plan_links, sync_now};
-pub use retention::{prune_history, set_history_floor};
+pub use retention::{prune_changes, prune_history, set_history_floor};
 pub use streams::history_hints;
 pub use syncer::Syncer;
 pub use work::{Job, Mode, lock_name};

@@ -1,4 +1,4 @@
-//! Applies `retention.history`.
+//! Applies `retention.history` and `retention.changes`.
 
 use anyhow::Result;
 use tracing::info;
@@ -6,7 +6,7 @@ use tracing::info;
 use crate::model::Timestamp;
 use crate::services::Services;
 use crate::store::retention::{self, Expired};
-use crate::store::rules;
+use crate::store::{feed, rules};
 
 /// Makes the setting the rule for every writer, and returns the earliest time that is kept.
 pub async fn set_history_floor(services: &Services) -> Result<Option<Timestamp>> {
@@ -27,4 +27,9 @@ pub async fn prune_history(services: &Services) -> Result<()> {
         info!(event = "history_pruned", meetings, participants, occurrences);
     }
     Ok(())
+}
+
+pub async fn prune_changes(services: &Services) -> Result<()> {
+    let kept_for = services.config().retention.changes;
+    services.store.write(move |db| feed::prune(db, kept_for, Timestamp::now())).await
 }

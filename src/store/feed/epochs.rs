@@ -29,9 +29,13 @@ pub fn begin_epoch(db: &Connection) -> Result<()> {
     db.execute(&sql, [Timestamp::now().unix()]).map(drop)
 }
 
-/// Makes the backup at `path` refuse every cursor that its original gave out.
+/// Makes the backup at `path` refuse every cursor that its original gave out. One in format 1
+/// has no feed yet.
 pub fn disown_cursors(path: &Path) -> Result<()> {
     let mut copy = Connection::open(path)?;
+    if !copy.table_exists(None, "change_epochs")? {
+        return Ok(());
+    }
     let transaction = copy.transaction()?;
     transaction.execute("DELETE FROM change_epochs", [])?;
     begin_epoch(&transaction)?;

@@ -27,7 +27,9 @@ pub trait Visit: FnMut(usize, i64, Change, &Cursor) -> anyhow::Result<()> {}
 impl<F: FnMut(usize, i64, Change, &Cursor) -> anyhow::Result<()>> Visit for F {}
 
 pub struct Snapshot<'a> {
-    db: Transaction<'a>,
+    db: &'a Connection,
+    /// `None` if the caller has begun one.
+    _transaction: Option<Transaction<'a>>,
     tables: &'a [Table],
     epoch: Epoch,
     log_end: i64,
@@ -39,8 +41,9 @@ impl<'a> Snapshot<'a> {
     /// A cursor serves only with the `tables` that it was made with.
     pub fn take(db: &'a Connection, tables: &'a [Table]) -> rusqlite::Result<Self> {
         let issued_at = Timestamp::now();
-        let db = db.unchecked_transaction()?;
-        Ok(Self { epoch: epochs::current(&db)?, log_end: log::end(&db)?, db, tables, issued_at })
+        let _transaction = db.is_autocommit().then(|| db.unchecked_transaction()).transpose()?;
+        let (epoch, log_end) = (epochs::current(db)?, log::end(db)?);
+        Ok(Self { db, _transaction, tables, epoch, log_end, issued_at })
     }
 
     pub(super) fn epoch_began_at(&self) -> Timestamp {
@@ -61,11 +64,11 @@ impl<'a> Snapshot<'a> {
     /// Why the changes since `cursor` cannot be told, if they cannot.
     pub fn refusal(&self, cursor: &Cursor) -> rusqlite::Result<Option<Lost>> {
         if cursor.marks.len() != self.tables.len()
-            || !epochs::reached(&self.db, &cursor.epoch, cursor.progress)?
+            || !epochs::reached(self.db, &cursor.epoch, cursor.progress)?
         {
             return Ok(Some(Lost::Foreign));
         }
-        let is_whole = log::is_whole_after(&self.db, cursor.log_start())?;
+        let is_whole = log::is_whole_after(self.db, cursor.log_start())?;
         Ok((!is_whole).then_some(Lost::Expired))
     }
 
@@ -94,12 +97,12 @@ impl<'a> Snapshot<'a> {
             let is_dated = table.columns.iter().any(|column| column.name == "first_seen_at");
             let added_at = if is_dated { "first_seen_at" } else { "NULL" };
             let sql = format!("SELECT {added_at} FROM {name} WHERE id > ? ORDER BY id LIMIT 1");
-            let first = row(&self.db, &sql, [mark.id], |row| row.get::<_, Option<Timestamp>>(0))?;
+            let first = row(self.db, &sql, [mark.id], |row| row.get::<_, Option<Timestamp>>(0))?;
             times.extend(first.map(|added_at| added_at.unwrap_or(self.issued_at)));
 
             let sql = "SELECT logged FROM change_log NOT INDEXED
                        WHERE seq > ? AND table_name = ? AND row_id <= ? ORDER BY seq LIMIT 1";
-            let logged = row(&self.db, sql, (after.log_start(), name, mark.id), |row| row.get(0))?;
+            let logged = row(self.db, sql, (after.log_start(), name, mark.id), |row| row.get(0))?;
             times.extend(logged.and_then(Timestamp::from_unix));
         }
         Ok(times.into_iter().min())

@@ -1,5 +1,6 @@
 //! `meetsync changes`.
 
+use std::fs;
 use std::process::Command;
 
 use super::consumer::{Consumer, public_tables};
@@ -9,6 +10,16 @@ fn following(rig: &Rig) -> Consumer {
     let mut consumer = Consumer::default();
     consumer.catch_up(rig);
     consumer
+}
+
+#[track_caller]
+fn assert_refused(rig: &Rig, consumer: &Consumer, cause: &str) {
+    let line = format!("changes --after {}", consumer.cursor.as_ref().unwrap());
+    let output = rig.command(&line).output().unwrap();
+    assert!(output.stdout.is_empty());
+    let error = expect(1, output);
+    assert_has(&error, cause);
+    assert_has(&error, "start again");
 }
 
 #[test]
@@ -56,6 +67,45 @@ fn the_first_output_can_be_resumed_after_the_file_has_changed() {
     rig.ok(&format!("users remove {} --purge", rig.email(0)));
     rig.edit("UPDATE users SET name = 'Changed by another program'");
     consumer.catch_up(&rig);
+}
+
+#[test]
+fn a_cursor_from_another_file_or_from_before_a_restore_is_refused() {
+    let rig = Rig::synced(solo(BlueJeans, 1, 3, 0));
+    let at_backup = following(&rig);
+    assert_refused(&Rig::synced(solo(BlueJeans, 1, 3, 0)), &at_backup, "another meetings.db");
+
+    rig.ok("backup backup");
+    rig.reader().execute("VACUUM INTO ?", [rig.path("copy.db").to_str()]).unwrap();
+    rig.world().add_past(0, hours_ago(2));
+    rig.sync();
+    let later = following(&rig);
+    for source in ["copy.db", "backup/meetings.db"] {
+        rig.lose("meetings.db");
+        fs::copy(rig.path(source), rig.path("data/meetings.db")).unwrap();
+        assert_refused(&rig, &later, "restore");
+        rig.world().add_past(0, hours_ago(4));
+        rig.sync();
+        assert_refused(&rig, &later, "restore");
+    }
+    assert_refused(&rig, &at_backup, "restore");
+    assert!(following(&rig).pending(&rig).is_empty());
+    assert_has(&rig.exits(2, "changes --after yesterday"), "not a cursor");
+}
+
+#[test]
+fn an_old_cursor_is_refused_and_the_log_is_pruned() {
+    let rig = Rig::synced(solo(BlueJeans, 1, 1, 0));
+    let old = following(&rig);
+    rig.edit("DELETE FROM participants; UPDATE change_log SET logged = logged - 31 * 86400");
+    rig.ok("sync");
+    assert_eq!(rig.count("change_log WHERE deleted"), 0);
+    assert_refused(&rig, &old, "older than retention.changes");
+
+    let idle = following(&rig);
+    rig.set("retention.changes", "1s");
+    std::thread::sleep(millis(2000));
+    assert_refused(&rig, &idle, "older than retention.changes");
 }
 
 #[test]

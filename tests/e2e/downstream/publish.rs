@@ -177,3 +177,28 @@ fn publishers_that_start_together_take_turns() {
     assert_eq!(said.iter().filter(|said| said.starts_with("Loaded")).count(), 1, "{said:?}");
     assert_replicated(&rig, &server);
 }
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn loads_merges_and_deletes_of_many_batches_are_whole() {
+    let rig = Rig::synced(solo(BlueJeans, 0, 1, 0));
+    let server = server_for(&rig);
+    rig.edit(
+        "WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 40000)
+         INSERT INTO participants (meeting_id, name, in_waiting_room, first_seen_at, updated_at)
+         SELECT h.id, 'Guest ' || i, 0, first_seen_at, updated_at FROM n, meeting_history h",
+    );
+    let summary = "SELECT count(*), sum(id), sum(length(name)) FROM";
+    for (in_file, in_mirror) in [
+        ("", "SELECT"),
+        ("UPDATE participants SET name = 'Renamed' WHERE id % 5 = 0", "SELECT"),
+        ("DELETE FROM participants WHERE id % 2 = 0", "SELECT"),
+        ("DELETE FROM participants WHERE id % 3 = 0", "TRUNCATE meetsync.meetsync_state"),
+    ] {
+        rig.edit(in_file);
+        server.sql(in_mirror).unwrap();
+        rig.ok("publish");
+        let mirrored = server.sql(&format!("{summary} meetsync.participants")).unwrap();
+        assert_eq!(mirrored, rig.value(&format!("{summary} participants")));
+    }
+}
