@@ -16,7 +16,7 @@ const FREE_TEXT: [&str; 2] = ["description", "agenda"];
 /// Where an invitation puts a passcode: in a join link, or after its label.
 static INVITATION: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(|| {
     Regex::new(
-        r"(?i)(pwd=)[^\s&]+|(\.com/\d{6,}/)\d+|((?:passcode|password)(?:\s+is)?[\s:=#]+)[^\s\d]*\d\S*",
+        r"(?i)((?:pwd|mtid|rcid|ticket)=)[^\s&]+|(\.com/\d{6,}/)\d+|((?:passcode|password|host key|host pin)(?:\s+is)?[\s:=#]+)[^\s\d]*\d\S*",
     )
 });
 
@@ -101,7 +101,9 @@ fn is_secret(key: &str, value: &Value) -> bool {
         }
         (b't', b'o') => starts(rest, "token"),
         (b's', b'e' | b't') => starts(rest, "secret") || starts(rest, "start_url"),
-        (b'h', b'o') => starts(rest, "host_key"),
+        (b'h', b'o') => ["host_key", "hostKey", "hostPin"].iter().any(|mark| starts(rest, mark)),
+        // A live stream's address holds its key.
+        (b'r', b't') => starts(rest, "rtmpUrl"),
         _ => false,
     };
     !value.is_bool() && (0..key.len().saturating_sub(2)).any(|at| marked(&key.as_bytes()[at..]))

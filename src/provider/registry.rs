@@ -5,14 +5,17 @@ use std::sync::Arc;
 use super::credentials::Consent;
 use super::http::Traffic;
 use super::service::Provider;
-use super::{bluejeans, zoom};
+use super::{bluejeans, webex, zoom};
 use crate::config::{Config, UsageError};
 
 /// Gives a provider's client, if the config turns it on.
 type Open = fn(&Config, &Arc<Traffic>) -> Result<Option<Arc<dyn Provider>>, UsageError>;
 
-const ALL: &[(&str, Open)] =
-    &[(bluejeans::FACTS.name, bluejeans::open), (zoom::FACTS.name, zoom::open)];
+const ALL: &[(&str, Open)] = &[
+    (bluejeans::FACTS.name, bluejeans::open),
+    (zoom::FACTS.name, zoom::open),
+    (webex::FACTS.name, webex::open),
+];
 
 #[derive(Clone)]
 pub struct Providers {

@@ -34,6 +34,8 @@ impl Habits {
 pub enum Need {
     Nothing,
     Fetch,
+    /// Part of it was still to come, so it is fetched again now.
+    Finish,
     /// It may have changed, and is fetched when its turn comes.
     Recheck,
 }
@@ -51,7 +53,8 @@ pub fn need(
         return if waits { Need::Nothing } else { Need::Fetch };
     };
     match digest {
-        _ if habits.refetches || known.unfinished => Need::Fetch,
+        _ if habits.refetches => Need::Fetch,
+        _ if known.unfinished => Need::Finish,
         Some(digest) if known.digest.as_deref() == Some(digest) => Need::Nothing,
         Some(_) => Need::Fetch,
         None if habits.distrusts_references => Need::Fetch,
@@ -157,7 +160,7 @@ mod tests {
             (Some("a"), old, None, None, usual, Need::Fetch),
             (Some("a"), new, Some(&same), None, usual, Need::Nothing),
             (Some("b"), old, Some(&same), None, usual, Need::Fetch),
-            (Some("a"), old, Some(&known("a", true)), None, usual, Need::Fetch),
+            (Some("a"), old, Some(&known("a", true)), None, usual, Need::Finish),
             (Some("a"), old, Some(&same), None, Habits { refetches: true, ..usual }, Need::Fetch),
             (None, old, Some(&same), None, usual, Need::Nothing),
             (None, new, Some(&same), None, usual, Need::Recheck),

@@ -133,6 +133,7 @@ impl<'a, T: Item> Items<'a, T> {
             ) {
                 Need::Nothing => {}
                 Need::Fetch => to_fetch.push(Wanted { is_new: known.is_none(), ..wanted }),
+                Need::Finish => to_fetch.push(Wanted { is_recheck: true, ..wanted }),
                 Need::Recheck => self.recent.push(Wanted { is_recheck: true, ..wanted }),
             }
         }

@@ -99,12 +99,9 @@ impl<'a> Call<'a> {
         let link = |cursor: usize| {
             let mut query = form_urlencoded::Serializer::new(String::new());
             for (name, value) in form_urlencoded::parse(self.request.query.as_bytes()) {
-                match &*name {
-                    "cursor" => {}
-                    "max" if self.options.next_max_is_null => {
-                        drop(query.append_pair("max", "null"))
-                    }
-                    _ => drop(query.append_pair(&name, &value)),
+                let is_null = name == "max" && self.options.next_max_is_null;
+                if name != "cursor" {
+                    query.append_pair(&name, if is_null { "null" } else { &value });
                 }
             }
             format!("{}{}?{}&cursor={cursor}", self.world.url, self.request.path, query.finish())
