@@ -63,6 +63,8 @@ pub enum Coverage {
     Recent { from: Option<Timestamp> },
     /// As `Recent`, by a listing of all from `floor` that began at `began`.
     Complete { from: Option<Timestamp>, floor: Option<Timestamp>, began: Timestamp },
+    /// As `Recent`, having mended an old gap only from this time on, as no more is wanted.
+    Narrowed { from: Option<Timestamp> },
     /// What can be found of a member's meetings from before their account's listing reaches.
     Older { floor: Option<Timestamp> },
 }
@@ -108,6 +110,11 @@ pub fn advance(stored: Progress, ending: &Ending, now: Timestamp) -> Progress {
             return Progress { asked_from: floor, full_at: Some(ending.started_at), ..next };
         }
         Some(Coverage::Recent { from }) => from,
+        Some(Coverage::Narrowed { from }) => {
+            (next.covered_from, next.asked_from) =
+                (next.covered_from.max(from), next.asked_from.max(from));
+            next.covered_from
+        }
         Some(Coverage::Complete { from, floor, began }) => {
             (next.asked_from, next.full_at, next.resume) = (floor, Some(began), None);
             from
@@ -178,6 +185,7 @@ mod tests {
             (ending(100, Some(Coverage::Recent { from: at(85) })), 50, 100),
             // The provider forgot some of the time between the two runs.
             (ending(100, Some(Coverage::Recent { from: at(95) })), 95, 100),
+            (ending(100, Some(Coverage::Narrowed { from: at(70) })), 70, 100),
             // A recent run overtook this one.
             (ending(80, Some(complete)), 10, 90),
             (ending(100, Some(Coverage::Older { floor: at(10) })), 50, 90),

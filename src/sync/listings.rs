@@ -100,7 +100,11 @@ pub async fn pull<T: Dated>(run: &Run<'_>, depth: Depth) -> Result<Pulled> {
             let since = walker.reach_back(recent_since, lookback).await?;
             let is_repeated = last_start.is_some_and(|last| now - last < lookback / 2);
             let reach = walker.walk(Span { since, is_repeated, ..Span::default() }).await?;
-            let coverage = Coverage::Recent { from: since.max(floor).max(reach.from) };
+            let coverage = if !walker.retried.is_empty() && floor > before.covered_from {
+                Coverage::Narrowed { from: floor }
+            } else {
+                Coverage::Recent { from: since.max(floor).max(reach.from) }
+            };
             (reach, before.covered_until.map(|_| coverage), since)
         }
         Some(resume) => {
