@@ -61,6 +61,7 @@ fn a_reader_with_no_write_access_can_always_query_and_sudo_locks_nobody_out() {
     };
     let meetsync = |uid, line| as_user(uid, &rig.path("meetsync"), line);
     let can_read = || {
+        assert_has(&expect(0, meetsync(READER, "changes").output().unwrap()), "meeting_history");
         assert_eq!(
             expect(0, meetsync(READER, "export meeting_history").output().unwrap()).lines().count(),
             4

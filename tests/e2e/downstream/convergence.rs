@@ -18,6 +18,10 @@ enum Step {
     Sync(u8, usize, u64),
     /// This user is purged, and connects again.
     Purge(usize),
+    /// One of those who attended is erased.
+    Erase(usize),
+    /// `retention.history` becomes this many days, for a pass.
+    Retain(u32),
     /// The consumer applies this many hundredths of what is pending.
     Consume(usize),
     Publish,
@@ -32,6 +36,8 @@ fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         8 => (0..8_u8, 0..1000_usize, 5..120_u64).prop_map(|(a, b, c)| Step::Sync(a, b, c)),
         1 => (0..2_usize).prop_map(Step::Purge),
+        1 => (0..1000_usize).prop_map(Step::Erase),
+        1 => (7..200_u32).prop_map(Step::Retain),
         3 => (0..=100_usize).prop_map(Step::Consume),
         2 => Just(Step::Publish),
         3 => (0..300_u64).prop_map(Step::KilledPublish),
@@ -47,8 +53,19 @@ fn take(step: Step, rig: &Rig, server: &Server, consumer: &mut Consumer) {
             kill_after(rig, if needs_full { "sync --full" } else { "sync" }, requests);
         }
         Step::Purge(user) => {
-            rig.ok(&format!("users remove {} --purge", rig.email(user)));
+            let handles = rig.rows("SELECT provider || ':' || source_id FROM users");
+            rig.ok(&format!("users remove {} --purge", handles[user]));
             rig.import();
+        }
+        Step::Erase(pick) => {
+            let addresses = rig.rows("SELECT email FROM participants WHERE email IS NOT NULL");
+            if let Some(address) = addresses.iter().cycle().nth(pick) {
+                rig.ok(&format!("people erase {address}"));
+            }
+        }
+        Step::Retain(days) => {
+            rig.set("retention.history", format!("{days}d"));
+            rig.ok("sync");
         }
         Step::Consume(share) => {
             let lines = consumer.pending(rig);

@@ -32,10 +32,11 @@ fn tables_and_views_give_the_same_answers_with_native_types() {
          WHERE meeting_id % 5 = 0;
          UPDATE participants SET email = NULL, name = NULL WHERE id % 11 = 0;
          UPDATE meeting_history SET started_at = NULL WHERE id = 3;
+         UPDATE users SET connection = 'account', created_at = NULL WHERE id % 2 = 0;
          INSERT INTO sync_failures (user_id, stream, source_id, item_at, error, permanent,
                                     first_failed_at, last_failed_at)
          SELECT user_id, 'meeting_history', id, starts_at, 'refused', 0, starts_at, starts_at
-         FROM occurrences WHERE id % 7 = 0",
+         FROM occurrences WHERE id % 7 = 0 AND user_id != 2",
     );
     assert_eq!(rig.json("publish")["full_load"], true);
     assert_replicated(&rig, &server);
