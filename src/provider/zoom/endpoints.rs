@@ -38,6 +38,7 @@ pub const MEETINGS: Endpoint = call("listing scheduled meetings", MEDIUM, Plan);
 pub const MEETING: Endpoint = call("reading a scheduled meeting", LIGHT, Item);
 pub const WEBINARS: Endpoint = call("listing webinars", MEDIUM, Plan);
 pub const WEBINAR: Endpoint = call("reading a webinar", LIGHT, Item);
+pub const WEBINAR_INSTANCES: Endpoint = call("listing a webinar's instances", LIGHT, Item);
 pub const INSTANCES: Endpoint = call("listing a meeting's instances", MEDIUM, PlanIfBasic);
 pub const PAST_MEETING: Endpoint = call("reading a past meeting", LIGHT, PlanIfBasic);
 pub const PARTICIPANTS: Endpoint = call("listing participants", MEDIUM, PlanIfBasic);

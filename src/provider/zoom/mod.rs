@@ -13,6 +13,7 @@ mod scopes;
 mod settings;
 mod shapes;
 mod webhooks;
+mod webinars;
 mod wire;
 
 pub use provider::{FACTS, open};

@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 use super::client::{self, Client};
 use super::endpoints::{HISTORY_REPORT, HOST_REPORT, HOSTS_REPORT};
 use super::errors::{self, BAD_PARAMETER};
-use super::wire;
+use super::{scopes, wire};
 use crate::model::{DAY, HOUR, Kind, MINUTE, PastMeeting, Timestamp};
 use crate::provider::json::{Json, seconds_between};
 use crate::provider::{
@@ -105,8 +105,8 @@ impl Client {
         )
     }
 
-    /// For an event, which names a webinar that no call can fetch by itself.
-    pub async fn find_recent_webinar(
+    /// One that ended in the last day or so.
+    pub async fn reported_webinar(
         &self,
         session: &Session,
         uuid: &str,
@@ -187,10 +187,12 @@ impl Client {
         let decode = |page: Json| {
             Ok(client::items(page, "users")?.filter_map(|user| user.id("id")).collect())
         };
-        let hosts = match self
-            .all_pages(session, HOSTS_REPORT, &["report", "users"], &filter, decode)
-            .await
-        {
+        let hosts = if scopes::may(session, scopes::HOSTS_REPORT).await? {
+            self.all_pages(session, HOSTS_REPORT, &["report", "users"], &filter, decode).await
+        } else {
+            Ok(query.hints.members.clone())
+        };
+        let hosts = match hosts {
             Err(error) if errors::lacks_scope(&error) => query.hints.members.clone(),
             hosts => hosts?,
         };

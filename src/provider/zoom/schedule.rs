@@ -39,7 +39,7 @@ impl Client {
         Ok(all)
     }
 
-    async fn list_webinars(&self, session: &Session) -> Result<Vec<Listed<ScheduledMeeting>>> {
+    pub async fn list_webinars(&self, session: &Session) -> Result<Vec<Listed<ScheduledMeeting>>> {
         let entry = |entry: Json| Listed {
             kind: Kind::Webinar,
             ..Listed::read(entry, "id", None, || {

@@ -8,6 +8,8 @@ use crate::provider::{MissingScope, Result, Session};
 pub const ONE_RECORDING: &str = "cloud_recording:read:list_recording_files";
 pub const WEBINARS: &str = "webinar:read:list_webinars";
 pub const ONE_WEBINAR: &str = "webinar:read:webinar";
+pub const WEBINAR_INSTANCES: &str = "webinar:read:list_past_instances";
+pub const HOSTS_REPORT: &str = "report:read:list_users";
 pub const MEETING_PARTICIPANTS: &str = "meeting:read:list_past_participants";
 pub const WEBINAR_PARTICIPANTS: &str = "webinar:read:list_past_participants";
 pub const MEETING_PARTICIPANTS_REPORT: &str = "report:read:list_meeting_participants";
@@ -26,13 +28,13 @@ const OF_USERS: [&str; 8] = [
 ];
 
 /// Each with what is lost without it. Nothing works without the first.
-const OF_ACCOUNTS: [(&str, &str); 15] = [
+const OF_ACCOUNTS: [(&str, &str); 16] = [
     ("user:read:list_users", "everything, since no user can be found"),
     (
         "report:read:list_history_meetings",
         "the cheap way to history; each host's report is read instead",
     ),
-    ("report:read:list_users", "knowing who hosted, if the history report is refused"),
+    (HOSTS_REPORT, "knowing who hosted, if the history report is refused"),
     ("report:read:user", "complete history, if the history report is refused"),
     (MEETING_PARTICIPANTS, "meetings' participants"),
     (
@@ -44,6 +46,7 @@ const OF_ACCOUNTS: [(&str, &str); 15] = [
     ("meeting:read:meeting", "scheduled meetings"),
     (WEBINARS, "scheduled webinars"),
     (ONE_WEBINAR, "the occurrences of recurring webinars"),
+    (WEBINAR_INSTANCES, "webinars as soon as they end"),
     (WEBINAR_PARTICIPANTS, "webinars' participants"),
     (
         "cloud_recording:read:list_account_recordings",
@@ -146,7 +149,7 @@ mod tests {
     fn a_classic_scope_covers_its_family_for_an_account() {
         let granted = "user:read:admin meeting:read:admin report:read:admin recording:read:admin";
         let missing = names(missing_for_account, granted);
-        assert_eq!(missing.len(), 3);
+        assert_eq!(missing.len(), 4);
         assert!(missing.iter().all(|name| name.starts_with("webinar:")));
     }
 }
