@@ -35,6 +35,11 @@ pub fn opened(db: &Connection) -> Result<Vec<(String, String)>> {
     rows(db, "SELECT DISTINCT provider, account_id FROM sync_accounts", [], |row| row.try_into())
 }
 
+/// For each stream of each account: whether it has been read through once, and its last error.
+pub fn standings(db: &Connection) -> Result<Vec<(bool, Option<String>)>> {
+    rows(db, "SELECT covered_until IS NOT NULL, error FROM sync_accounts", [], |row| row.try_into())
+}
+
 /// For when a user joins whose meetings the account's listings have passed over so far.
 pub fn catch_up(db: &Connection, provider: &'static str) -> Result<()> {
     execute(db, "UPDATE sync_accounts SET resume = NULL WHERE provider = ?", [provider])?;
@@ -63,11 +68,11 @@ pub fn share_cursor(
     account: &Progress,
 ) -> Result<()> {
     let sql = "UPDATE sync_state AS c
-               SET covered_from = ?, covered_until = ?, (outcome, error) = (
+               SET covered_from = ?1, covered_until = ?2, served_at = ?2, (outcome, error) = (
                    SELECT CASE WHEN count(*) THEN 'partial' ELSE 'ok' END, min(error)
                    FROM sync_failures f
                    WHERE f.user_id = c.user_id AND f.stream = c.stream AND NOT permanent)
-               WHERE user_id = ? AND stream = ?
+               WHERE user_id = ?3 AND stream = ?4
                  AND (SELECT state FROM users WHERE id = c.user_id) = 'active'";
     let share =
         |member| execute(db, sql, (account.covered_from, account.covered_until, member, stream));

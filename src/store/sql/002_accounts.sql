@@ -21,6 +21,7 @@ WHERE user_id IN (SELECT id FROM users WHERE provider = 'zoom') AND json_valid(r
 ALTER TABLE sync_state ADD COLUMN asked_from TEXT /* the floor that the last complete listing was given */;
 ALTER TABLE sync_state ADD COLUMN full_attempted_at TEXT /* start of the last run that set out to list everything */;
 ALTER TABLE sync_state ADD COLUMN full_error TEXT /* why that run failed */;
+ALTER TABLE sync_state ADD COLUMN served_at TEXT /* start of the last run of their account's own listing that served them */;
 ALTER TABLE sync_state ADD COLUMN wakes INTEGER NOT NULL DEFAULT 0 /* counts the times that the stream was made due */;
 UPDATE sync_state SET asked_from = covered_from;
 CREATE INDEX full_syncs_in_trouble ON sync_state (user_id) WHERE full_error IS NOT NULL;

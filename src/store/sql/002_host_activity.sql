@@ -2,8 +2,8 @@ CREATE VIEW host_activity AS
 -- What each user hosted in the last 90 days, webinars included, and whether that takes a licence.
 -- The counts are NULL while nothing is known of their history. needs_licence is 1 if they held a
 -- meeting of over 40 minutes or a webinar, or recorded. It is 0 if they did none of these and
--- history_complete is 1, and NULL otherwise. That takes an account connection, since a user's own
--- grant may not show every meeting, and a user who has been there for all of the 90 days.
+-- history_complete is 1, and NULL otherwise. That takes an account's own listing, since a user's
+-- calls may not show every meeting, and a user who has been there for all of the 90 days.
 SELECT user_id, provider, host_email, name, state, department, licence, deactivated_at,
        last_meeting_at,
        CASE WHEN is_known THEN meetings END AS meetings,
@@ -29,7 +29,7 @@ FROM (
            CASE WHEN u.connection = 'account'
                  AND max(coalesce(u.created_at, ''), coalesce(c.covered_from, ''))
                      <= strftime('%Y-%m-%dT%H:%M:%SZ', 'now', '-90 days')
-                 AND c.covered_until >= strftime('%Y-%m-%dT%H:%M:%SZ', 'now', '-7 days')
+                 AND c.served_at >= strftime('%Y-%m-%dT%H:%M:%SZ', 'now', '-7 days')
                  AND count(h.duration_seconds) = count(h.id)
                  AND NOT EXISTS (SELECT 1 FROM sync_failures f
                                  WHERE f.user_id = u.id AND f.stream = 'meeting_history'
