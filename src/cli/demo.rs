@@ -1,4 +1,5 @@
-//! `demo`: the real daemon against the sandbox, with users who consent over HTTP.
+//! `demo`: the real daemon against the sandbox, with a whole company and with users who
+//! consent over HTTP.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -16,17 +17,22 @@ use crate::daemon::Daemon;
 use crate::health::instance;
 use crate::provider::Clients;
 use crate::report::{self, Period};
-use crate::sandbox::{Sandbox, Spec};
-use crate::store::{self, status};
+use crate::sandbox::{CompanySpec, Sandbox, Spec};
+use crate::store::{self, accounts, status};
 use crate::support::files;
 use crate::support::sqlite::rows;
 
 /// Marks a directory as the demo's, and so as safe to empty.
 const MARK: &str = "# Written by `meetsync demo`. All of the data here is made up.\n";
 const PATIENCE: Duration = Duration::from_secs(60);
+/// Long enough for the 90 days of `host_activity`.
+const COMPANY: CompanySpec = CompanySpec { users: 60, days: 98 };
 const QUERY: &str = "SELECT host_email, sum(meetings) AS meetings, \
                      round(sum(meeting_minutes) / 60) AS hours \
                      FROM usage_daily GROUP BY user_id ORDER BY hours DESC LIMIT 5";
+const LICENCES: &str = "SELECT coalesce(department, '(none)'), count(*), total(needs_licence = 0)
+    FROM host_activity WHERE licence = 'licensed' AND deactivated_at IS NULL
+    GROUP BY department ORDER BY 3 DESC, 1";
 const SUMMARY: &str = "SELECT u.provider, count(*),
         sum((SELECT count(*) FROM scheduled_meetings WHERE user_id = u.id)),
         sum((SELECT count(*) FROM meeting_history WHERE user_id = u.id)),
@@ -52,19 +58,22 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     let path = prepare(&args.dir)?;
     let spec = Spec {
         bluejeans_users: 7,
-        zoom_users: 5,
+        zoom_users: 0,
         meetings: 5,
         history: 60,
         recordings: 5,
-        days: 84,
+        days: COMPANY.days,
         ..Spec::default()
     };
     let sandbox = Sandbox::start(spec)?;
+    let people: Vec<_> =
+        sandbox.world().users.iter().map(|user| (user.kind.name(), user.email.clone())).collect();
+    sandbox.world().add_company(COMPANY);
     sandbox.world().options.keep_log = false;
     let write_config = |http: &str| {
         let settings = format!(
             "{MARK}\n[storage]\ndir = \".\"\n\n[http]\nlisten = \"127.0.0.1:0\"\n{http}\n{}",
-            sandbox::provider_sections(&sandbox, 1000)
+            sandbox::provider_sections(&sandbox, 5000)
         );
         files::replace(&path, settings.as_bytes(), 0o600)
     };
@@ -76,12 +85,6 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     // Other commands print links to the port that the daemon was given.
     write_config(&format!("public_url = \"{}\"\n", config.http.public_url))?;
     let tour = async {
-        let people: Vec<_> = sandbox
-            .world()
-            .users
-            .iter()
-            .map(|user| (user.kind.name(), user.email.clone()))
-            .collect();
         let browser = Clients::default().for_url(&sandbox.url().parse()?)?;
         for (provider, email) in &people {
             consent(&browser, &config.http.connect_url(provider), email)
@@ -159,12 +162,16 @@ async fn consent(browser: &reqwest::Client, connect_url: &str, email: &str) -> R
 
 async fn first_sync(store: &store::Store) -> Result<()> {
     loop {
-        let (streams, troubles) =
-            store.read(|db| Ok((status::streams(db)?, status::troubles(db)?))).await?;
-        if let Some(trouble) = troubles.first() {
-            bail!("the first sync failed: {}", trouble.error);
+        let look =
+            |db: &_| Ok((accounts::standings(db)?, status::streams(db)?, status::troubles(db)?));
+        let (of_accounts, streams, troubles) = store.read(look).await?;
+        let errors = of_accounts.iter().filter_map(|(_, error)| error.as_ref());
+        if let Some(error) = errors.chain(troubles.iter().map(|trouble| &trouble.error)).next() {
+            bail!("the first sync failed: {error}");
         }
-        if streams.iter().all(|stream| stream.backfilling == 0) {
+        if of_accounts.iter().all(|(is_read, _)| *is_read)
+            && streams.iter().all(|stream| stream.backfilling == 0)
+        {
             return Ok(());
         }
         tokio::time::sleep(Duration::from_millis(50)).await;
@@ -189,8 +196,9 @@ fn summarise(args: &Args, config: &Config, json: bool) -> Result<Exit> {
         [row.get(0)].into_iter().chain(numbers).collect()
     };
     line(
-        "Users connected to the built-in sandbox, and the daemon synced them. The data is made up.",
+        "The daemon synced a company through its account app, and others who each pressed Connect.",
     )?;
+    line("The data is made up, and comes from the built-in sandbox.")?;
     line("")?;
     output::table(
         &["PROVIDER", "USERS", "SCHEDULED", "HELD", "PARTICIPANTS", "RECORDINGS", "LINKS"],
@@ -198,6 +206,8 @@ fn summarise(args: &Args, config: &Config, json: bool) -> Result<Exit> {
     )?;
     line("")?;
     output::table(&["BUSIEST HOSTS", "MEETINGS", "HOURS"], rows(&db, QUERY, [], cells)?)?;
+    line("")?;
+    output::table(&["DEPARTMENT", "LICENCES", "NOT NEEDED"], rows(&db, LICENCES, [], cells)?)?;
     let (database, page, dir) = (database.display(), page.display(), args.dir.display());
     output::document(&format!(
         "\nDatabase: {database}\nReport:   {page}\n\nTry:\n  sqlite3 -readonly -box '{database}' \
