@@ -52,6 +52,11 @@ impl Rig {
     }
 
     fn differences(&self) -> Vec<String> {
+        let users = self.world().users.clone();
+        self.differences_from(&users)
+    }
+
+    pub(super) fn differences_from(&self, users: &[User]) -> Vec<String> {
         // Occurrences close to now or to the horizon could go either way while a test runs.
         let window =
             [TimeDelta::hours(1), TimeDelta::days(360)].map(|ahead| stamp(Utc::now() + ahead));
@@ -59,7 +64,7 @@ impl Rig {
         let mut stored: Vec<_> = sql.split(';').flat_map(|query| self.rows(query)).collect();
         let mut differences = Vec::new();
         stored.sort();
-        for row in self.world().users.iter().flat_map(|user| expected(user, &window)) {
+        for row in users.iter().flat_map(|user| expected(user, &window)) {
             match stored.binary_search(&row) {
                 Ok(index) => drop(stored.remove(index)),
                 Err(_) => differences.push(format!("missing: {row}")),

@@ -1,6 +1,7 @@
 //! A sandbox, a directory with a config for it, and ways to run the binary there.
 
 mod browser;
+mod company;
 mod daemon;
 mod mirror;
 
@@ -18,6 +19,7 @@ use serde_json::Value;
 pub use serde_json::json;
 
 pub use browser::Browser;
+pub use company::lists_members_schedule;
 pub use daemon::Daemon;
 
 pub const BOTH: [Kind; 2] = [BlueJeans, Zoom];
