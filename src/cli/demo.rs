@@ -59,6 +59,7 @@ pub async fn run(args: Args, context: &Context) -> Result<Exit> {
     let spec = Spec {
         bluejeans_users: 7,
         zoom_users: 0,
+        webex_users: 3,
         meetings: 5,
         history: 60,
         recordings: 5,

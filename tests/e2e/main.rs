@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod account;
 mod archive;
 mod bluejeans_commands;
 mod config;
@@ -30,6 +31,7 @@ mod security;
 mod sync;
 mod vendor_documents;
 mod views;
+mod webhooks;
 mod zoom;
 mod zoom_dialect;
 mod zoom_replies;
