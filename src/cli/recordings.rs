@@ -13,6 +13,7 @@ use crate::config::UsageError;
 use crate::model::{Status, Timestamp, User};
 use crate::services::Services;
 use crate::store::{links, lookups, users};
+use crate::support::text::count;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -131,8 +132,8 @@ async fn archive(context: &Context) -> Result<Exit> {
         output::json(&summary)?;
     } else {
         output::line(format_args!(
-            "Archived {} file(s), {}; {} failed.",
-            summary.files,
+            "Archived {}, {}; {} failed.",
+            count(summary.files, "file"),
             ByteSize(summary.bytes),
             summary.failed
         ))?;

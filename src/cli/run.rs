@@ -8,6 +8,7 @@ use crate::config::Config;
 use crate::daemon::Daemon;
 use crate::model::{User, UserState};
 use crate::services::Services;
+use crate::support::text::count;
 use crate::sync::{self, Mode, Syncer};
 use crate::users;
 
@@ -57,13 +58,14 @@ pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
     } else {
         let seconds = summary.duration_ms as f64 / 1000.0;
         output::line(format_args!(
-            "Synced {} user(s) in {seconds:.1} s: {} change(s).",
-            summary.users, summary.rows_changed
+            "Synced {} in {seconds:.1} s: {}.",
+            count(summary.users, "user"),
+            count(summary.rows_changed, "change")
         ))?;
         if summary.failed_users > 0 {
             output::line(format_args!(
-                "{} user(s) had failures; `meetsync status` says what to do.",
-                summary.failed_users
+                "{} had failures; `meetsync status` says what to do.",
+                count(summary.failed_users, "user")
             ))?;
             summary
                 .failures

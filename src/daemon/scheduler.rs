@@ -15,6 +15,7 @@ use super::pulse::{Loop, Pulse, notify};
 use crate::model::{Timestamp, UserState};
 use crate::services::Services;
 use crate::store::status;
+use crate::support::text;
 use crate::sync::{self, Job, Mode, Syncer};
 use crate::tokens::now_ms;
 use crate::{archive, users};
@@ -177,7 +178,9 @@ impl Scheduler {
         };
         let (active, need_consent) = (count(UserState::Active), count(UserState::NeedsConsent));
         notify(&[NotifyState::Status(&format!(
-            "{active} users active, {need_consent} need consent; next pass at {next}"
+            "{} active, {} consent; next pass at {next}",
+            text::count(active, "user"),
+            text::plural(need_consent, "needs", "need")
         ))]);
         self.alarm.set(next).await
     }

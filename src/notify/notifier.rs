@@ -86,8 +86,11 @@ impl Notifier {
         memory.ledger.observe(&snapshot.sightings(), patience, now);
 
         state.retry.take_if(|retry| !Arc::ptr_eq(&retry.config, &config));
-        let may_post = state.retry.as_ref().is_none_or(|retry| retry.at <= Instant::now());
-        let Some(news) = memory.ledger.news(now).filter(|_| may_post) else {
+        if state.retry.as_ref().is_some_and(|retry| retry.at > Instant::now()) {
+            return memory.save().await;
+        }
+        let Some(news) = memory.ledger.news(now) else {
+            state.retry = None;
             return memory.save().await;
         };
         let Some(url) = config.notify.reveal_url()? else {

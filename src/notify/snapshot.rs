@@ -10,6 +10,8 @@ use crate::support::fingerprint;
 
 /// These do not pass by themselves. Any other kind is given `notify.patience` to do so.
 const LASTING: [&str; 3] = ["needs_consent", "not_configured", "stream_off"];
+/// This is not retried until it is over, so no failed retry can show that it persists.
+const WAITED_OUT: &str = "rate_limited";
 /// While one of these is open, `status` cannot tell whether the others are.
 const HIDING: [&str; 2] = ["needs_consent", "tokens_unusable"];
 
@@ -29,7 +31,10 @@ impl Snapshot {
     pub fn sightings(&self) -> BTreeMap<String, Sighting> {
         let sighting = |problem: &Problem| Sighting {
             subject: subject(problem),
-            failed_at: problem.failed_at.map(Timestamp::unix),
+            failed_at: problem
+                .failed_at
+                .filter(|_| problem.kind != WAITED_OUT)
+                .map(Timestamp::unix),
             hides_others: HIDING.contains(&problem.kind),
         };
         self.problems.iter().map(|(key, problem)| (key.clone(), sighting(problem))).collect()

@@ -3,6 +3,8 @@
 
 use maud::{Markup, html};
 
+use crate::support::text;
+
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 
 fn percent(share: f64) -> String {
@@ -64,7 +66,7 @@ pub fn heatmap(hours: &[[i64; 24]; 7]) -> Markup {
                 }
             }
         }
-        p.note { "The darkest cell is " (count(most)) " meeting(s)." }
+        p.note { "The darkest cell is " (text::count(count(most), "meeting")) "." }
     }
 }
 
