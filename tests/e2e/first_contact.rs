@@ -1,13 +1,25 @@
 //! `check --user`, and what it saves.
 
+use meetsync::sandbox::{CompanySpec, Kind::Webex};
 use serde_json::Value;
 
 use crate::harness::*;
 
-const ALL: [Kind; 2] = BOTH;
+const ALL: [Kind; 3] = [BlueJeans, Zoom, Webex];
+
+fn one_user(kind: Kind, meetings: usize, history: usize, recordings: usize) -> Rig {
+    let webex_users = usize::from(kind == Webex);
+    let rig = Rig::new(Spec { days: 20, webex_users, ..solo(kind, meetings, history, recordings) });
+    let mut config: toml::Table = rig.read("config.toml").parse().unwrap();
+    let section = rig.sandbox.provider_config(kind) + "requests_per_second = 5000\n";
+    config.extend(section.parse::<toml::Table>().unwrap());
+    rig.write("config.toml", config.to_string());
+    rig.import();
+    rig
+}
 
 fn enrolled(kind: Kind) -> (Rig, String) {
-    let rig = Rig::imported(Spec { days: 20, ..solo(kind, 8, 12, 6) });
+    let rig = one_user(kind, 8, 12, 6);
     rig.world().options.page_cap = 5;
     let line = format!("check --user {}", rig.email(0));
     (rig, line)
@@ -25,7 +37,9 @@ fn saved(rig: &Rig) -> String {
 fn each_read_call_is_made_once_and_nothing_is_stored() {
     for kind in ALL {
         let (rig, line) = enrolled(kind);
-        let before = rig.rows("SELECT * FROM users");
+        let tables = ["users", "scheduled_meetings", "meeting_history", "recordings", "sync_runs"];
+        let stored = || tables.map(|table| rig.rows(&format!("SELECT * FROM {table}")));
+        let before = stored();
         let mut report = Value::Null;
         let requests = rig.requests(|| report = rig.json(&line));
         for call in calls(&report) {
@@ -39,10 +53,7 @@ fn each_read_call_is_made_once_and_nothing_is_stored() {
         // The search for a meeting that was held may take a few tries.
         assert!(requests.len() <= calls(&report).len() + 3, "{requests:#?}");
         assert!(requests.iter().all(|request| request.method == "GET"));
-        assert_eq!(rig.rows("SELECT * FROM users"), before);
-        for table in ["scheduled_meetings", "meeting_history", "recordings", "sync_runs"] {
-            assert_eq!(rig.count(table), 0);
-        }
+        assert_eq!(stored(), before);
     }
 }
 
@@ -88,7 +99,7 @@ fn a_missing_field_another_type_and_an_unknown_value_are_each_named() {
 #[test]
 fn a_call_with_nothing_to_try_it_on_is_said_to_be_skipped() {
     for kind in ALL {
-        let rig = Rig::imported(solo(kind, 0, 0, 0));
+        let rig = one_user(kind, 0, 0, 0);
         assert_has(
             &rig.ok(&format!("check --user {}", rig.email(0))),
             "skipped  reading a recording",
@@ -102,7 +113,7 @@ fn what_is_saved_holds_nothing_that_a_sync_would_store_of_anyone() {
         let (rig, line) = enrolled(kind);
         rig.ok(&format!("{line} --save saved"));
         let saved = saved(&rig);
-        rig.sync();
+        rig.ok("sync");
         let mut private = rig.rows(
             "SELECT * FROM (
                  SELECT email AS it FROM users UNION SELECT name FROM users
@@ -140,4 +151,64 @@ fn a_field_that_we_have_never_seen_keeps_its_place_and_loses_its_value() {
     );
     assert_has(&rig.exits(2, &format!("{line} --save saved")), "not empty");
     assert_has(&rig.exits(2, "check --save other"), "--user");
+}
+
+#[test]
+fn an_accounts_user_has_the_accounts_own_listings_tested_too() {
+    let rig = Rig::new(Spec { zoom_users: 0, ..spec(Zoom) });
+    rig.world().add_company(CompanySpec { users: 5, days: 30 });
+    rig.write("config.toml", rig.read("config.toml") + &rig.sandbox.account_config());
+    rig.ok("sync");
+    let busiest = "SELECT email FROM users u
+                   ORDER BY (SELECT count(*) FROM meeting_history WHERE user_id = u.id) DESC LIMIT 1";
+    let line = format!("check --user {}", rig.value(busiest));
+    let said = rig.ok(&line);
+    for call in ["listing users", "reading the history report", "listing participants"] {
+        assert_has(&said, &format!("fine     {call}"));
+    }
+    let refusal = json!({"code": 4711, "message": "Invalid access token, does not contain scopes"});
+    rig.fail_always(Fault::json(400, refusal), |request| {
+        request.path.ends_with("history_meetings")
+    });
+    let said = rig.ok(&line);
+    for part in ["a sync goes on without it", "fine     reading a host's report"] {
+        assert_has(&said, part);
+    }
+}
+
+#[test]
+#[ignore = "reads the vendors' documents in ../shared"]
+fn replies_of_the_live_services_are_as_we_assume() {
+    let shared = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/providers");
+    for (kind, file, path) in [
+        (BlueJeans, "bluejeans/captured-user.json", r"/user/\d+$"),
+        (BlueJeans, "bluejeans/captured-scheduled-meeting.json", r"/scheduled_meeting/\d+$"),
+        (Zoom, "zoom/real/user.json", "/users/me$"),
+        (Zoom, "zoom/real/meetings.json", "/me/meetings$"),
+        (Zoom, "zoom/real/meeting.json", r"/meetings/\d+$"),
+        (Zoom, "zoom/real/meeting-personal-room.json", r"/meetings/\d+$"),
+        (Zoom, "zoom/real/past-meeting.json", "/past_meetings/[^/]+$"),
+        (Zoom, "zoom/real/participants.json", "/participants$"),
+        (Zoom, "zoom/real/participants-breakout-rooms.json", "/participants$"),
+        (Zoom, "zoom/real/recordings.json", "/me/recordings$"),
+        (Zoom, "zoom/real/recordings-unfinished.json", "/me/recordings$"),
+        (Zoom, "zoom/real/recording-with-summaries.json", "/meetings/.+/recordings$"),
+        (Webex, "webex/real/meeting-one-off.json", "/meetings/.+$"),
+        (Webex, "webex/real/fixture-participants-devices.json", "/meetingParticipants$"),
+        (Webex, "webex/real/fixture-participants-guest.json", "/meetingParticipants$"),
+        (Webex, "webex/real/recordings-list.json", "/recordings$"),
+        (Webex, "webex/real/recording.json", "/recordings/.+$"),
+    ] {
+        let (rig, line) = enrolled(kind);
+        let reply = std::fs::read_to_string(format!("{shared}/{file}")).unwrap().parse().unwrap();
+        let path = regex_lite::Regex::new(path).unwrap();
+        let wanted = path.clone();
+        rig.fail_always(Fault::json(200, reply), move |request| wanted.is_match(&request.path));
+        let output = rig.command(&format!("{line} --json")).output().unwrap();
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert!(rig.count_requests(|request| path.is_match(&request.path)) > 0, "{file}");
+        for call in calls(&report) {
+            assert_eq!(call["differences"], json!([]), "{file}");
+        }
+    }
 }
