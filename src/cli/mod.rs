@@ -38,7 +38,7 @@ use crate::support::journal;
 use context::Context;
 use exit::Exit;
 
-/// Mirrors users' BlueJeans and Zoom meetings, history and recording links into SQLite.
+/// Mirrors users' BlueJeans, Zoom and Webex meetings, history and recording links into SQLite.
 #[derive(Parser)]
 #[command(name = "meetsync", version, after_help = AFTER_HELP)]
 struct Cli {
