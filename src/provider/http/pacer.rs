@@ -94,7 +94,8 @@ impl Pacer {
         }
         let guess = Duration::from_millis(250 << state.pauses.min(MOST_PAUSES))
             .mul_f64(1.0 + fastrand::f64() / 4.0);
-        let mut pause = asked.unwrap_or(guess);
+        // "No wait" is believed once, or the strikes would be spent within milliseconds.
+        let mut pause = asked.filter(|wait| !wait.is_zero() || state.pauses <= 1).unwrap_or(guess);
         if state.pauses >= MOST_PAUSES {
             pause = pause.max(LONGEST_WAIT * 2);
         }
