@@ -168,3 +168,19 @@ fn an_exclusion_reaches_old_rows_and_new_until_it_is_lifted() {
     rig.ok("sync --full");
     assert_eq!(rig.count(&format!("attendance WHERE email = '{ADDRESS}'")), 3);
 }
+
+#[test]
+fn an_accounts_member_stays_erased_though_discovery_lists_them() {
+    let rig = Rig::synced_company();
+    let host = rig.busy_host();
+    let (address, meetings) = (rig.email(host), rig.count("meeting_history"));
+    rig.ok(&format!("people erase {address}"));
+    rig.world().add_past(host, hours_ago(3));
+    rig.ok("sync --full");
+    assert_eq!(rig.count("meeting_history"), meetings + 1);
+    assert!(
+        !rig.files("data")
+            .iter()
+            .any(|(_, bytes)| String::from_utf8_lossy(bytes).contains(&address))
+    );
+}

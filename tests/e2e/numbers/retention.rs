@@ -93,3 +93,21 @@ fn less_than_a_week_is_refused() {
         assert_has(&rig.exits(2, "sync"), "retention.history");
     }
 }
+
+#[test]
+fn an_accounts_history_is_pruned_and_fetched_again() {
+    let rig = Rig::synced_company();
+    let old = format!("meeting_history WHERE started_at < '{}'", stamp(days_ago(10)));
+    let no_shows = || rig.count("planned_vs_held WHERE outcome = 'no_show'");
+    let no_shows_before = no_shows();
+    assert!(rig.count(&old) > 0);
+    rig.set("retention.history", "10d");
+    for line in ["sync", "sync --full"] {
+        rig.ok(line);
+        assert_eq!(rig.count(&old), 0);
+        assert!(no_shows() <= no_shows_before);
+    }
+    rig.set("retention.history", "");
+    rig.sync_company();
+    assert_eq!(no_shows(), no_shows_before);
+}
