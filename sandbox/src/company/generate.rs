@@ -80,7 +80,9 @@ impl World {
 
     fn hire(&mut self, nth: usize, since: Time, now: Time) -> Host {
         let user = self.add_member(since - TimeDelta::days(30));
-        let (department, habit) = (deal(&DEPARTMENTS, nth), deal(&HABITS, nth + 1));
+        // Habits come round as often as first names do, so each round starts somewhere else.
+        let habit = deal(&HABITS, nth + 1 + nth / 23 * 5);
+        let department = deal(&DEPARTMENTS, nth);
         let sampler = &mut self.sampler;
         let is_basic = sampler.chance(habit.basic);
         let has_left = nth % 10 == 9;

@@ -2,7 +2,7 @@
 
 use chrono::{TimeDelta, Utc};
 
-use crate::{Meeting, PastMeeting, World};
+use crate::{Meeting, Participant, PastMeeting, World};
 
 impl Meeting {
     /// A one-off expires 30 days after it ends, and a series a year after its last occurrence.
@@ -15,7 +15,8 @@ impl Meeting {
 impl PastMeeting {
     /// Whether nobody joined the first to come.
     pub fn is_of_one_person(&self) -> bool {
-        self.participants.windows(2).all(|pair| pair[0].name == pair[1].name)
+        let is_same = |a: &Participant, b: &Participant| a.name == b.name && a.email == b.email;
+        self.participants.windows(2).all(|pair| is_same(&pair[0], &pair[1]))
     }
 
     pub(crate) fn participant_minutes(&self) -> i64 {
