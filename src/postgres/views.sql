@@ -193,7 +193,7 @@ FROM (
             WHERE r.user_id = u.id AND r.recorded_at >= period.since) AS recordings,
            (u.connection = 'account'
             AND greatest(u.created_at, c.covered_from, '-infinity') <= period.since
-            AND c.covered_until >= date_trunc('second', now()) - 7 * interval '24 hours'
+            AND c.served_at >= date_trunc('second', now()) - 7 * interval '24 hours'
             AND h.timed = h.meetings
             AND NOT EXISTS (SELECT FROM sync_failures f
                             WHERE f.user_id = u.id AND f.stream = 'meeting_history'
