@@ -125,3 +125,29 @@ fn one_of_its_users_can_be_synced_alone() {
     rig.assert_company_mirrored();
     assert_eq!(requests.iter().filter(|request| lists_members_schedule(request)).count(), 1);
 }
+
+#[test]
+fn a_reload_adds_the_account_beside_a_user_managed_app() {
+    let rig = Rig::company(3, 10);
+    rig.add_user_app();
+    let with_account = rig.read("config.toml");
+    for key in ["id", "client_id", "client_secret", "webhook_secret"] {
+        rig.set_account(key, "");
+    }
+    let daemon = rig.daemon();
+    rig.write("config.toml", with_account);
+    daemon.signal(Signal::HUP);
+    daemon.wait_for("reloaded", 1);
+    rig.wait_until_company_mirrored();
+}
+
+#[test]
+fn live_commands_work_for_one_of_its_users() {
+    let rig = Rig::synced_company();
+    let host = rig.busy_host();
+    let meeting = rig.world().add_meeting(host, days_ago(-2));
+    rig.world().users[host].meetings[meeting].title = "Not synced yet".into();
+    let email = rig.email(host);
+    assert_has(&rig.ok(&format!("meetings list --user {email}")), "Not synced yet");
+    rig.ok(&format!("check --user {email}"));
+}
