@@ -33,11 +33,29 @@ impl Client {
             Some(number) => (vec![number.clone()], &[][..]),
             None => (query.hints.meeting_ids.clone(), &query.hints.recorded[..]),
         };
-        let listings = stream::iter(ids).map(|id| self.instances(session, id));
+        let listings = stream::iter(ids).map(|id| async {
+            let listing = self.instances(session, &id).await;
+            (id, listing)
+        });
         let mut listings = listings.buffer_unordered(query.width.get());
-        let mut found = Vec::new();
-        while let Some(listing) = listings.next().await {
-            found.extend(listing?);
+        let (mut found, mut was_answered, mut outage) = (Vec::new(), false, None);
+        while let Some((id, listing)) = listings.next().await {
+            was_answered |= !listing.as_ref().is_err_and(Error::may_pass);
+            match listing {
+                Ok(instances) => found.extend(instances),
+                Err(error) if error.is(ErrorKind::NotFound) || error.is_final() => {}
+                Err(error) if error.is(ErrorKind::NotCovered) || error.stops_the_run() => {
+                    return Err(error);
+                }
+                // Trouble with one id is an entry that fails, and holds back no other.
+                Err(error) => {
+                    outage = Some(error.clone());
+                    found.push(Listed::instances_refused(&id, error));
+                }
+            }
+        }
+        if let Some(error) = outage.filter(|_| !was_answered) {
+            return Err(error);
         }
         let guess = |(uuid, at): &(String, _)| Listed {
             guessed: true,
@@ -61,20 +79,13 @@ impl Client {
         Ok(())
     }
 
-    /// Trouble with this one id is an entry that fails, and not an error.
-    async fn instances(&self, session: &Session, id: String) -> Result<Vec<Listed<PastMeeting>>> {
+    async fn instances(&self, session: &Session, id: &str) -> Result<Vec<Listed<PastMeeting>>> {
         let entry = |instance: Json| {
             let at = instance.time_if_valid("start_time");
             Listed::read(instance, "uuid", at, || Ok(Entry::reference()))
         };
         let decode = |reply: Json| Ok(client::items(reply, "meetings")?.map(entry).collect());
-        match self.get(session, INSTANCES, &["past_meetings", &id, "instances"], &[], decode).await
-        {
-            Ok(instances) => Ok(instances),
-            Err(error) if error.is(ErrorKind::NotFound) || error.is_final() => Ok(Vec::new()),
-            Err(error) if error.is(ErrorKind::NotCovered) || error.stops_the_run() => Err(error),
-            Err(error) => Ok(vec![Listed::instances_refused(&id, error)]),
-        }
+        self.get(session, INSTANCES, &["past_meetings", id, "instances"], &[], decode).await
     }
 
     pub async fn read_past_meeting(
