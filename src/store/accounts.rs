@@ -3,9 +3,9 @@
 use rusqlite::{Connection, Result};
 
 use super::failures::error_text;
+use super::ownership::owned_by;
 use super::progress::{self, Progress};
 use super::rules::Rules;
-use super::users::owned_by;
 use crate::model::{Stream, Subject, Timestamp};
 use crate::support::fingerprint;
 use crate::support::sqlite::{execute, rows};

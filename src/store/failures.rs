@@ -2,8 +2,8 @@
 
 use rusqlite::{Connection, Result};
 
+use super::ownership::owned_by;
 use super::rules::storable;
-use super::users::owned_by;
 use crate::model::{HOUR, Stream, Subject, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 use crate::support::text::{count, shorten};

@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, Result};
 
-use super::users::owned_by;
+use super::ownership::owned_by;
 use crate::model::{Stream, Subject, Timestamp};
 use crate::support::sqlite::{row, rows};
 

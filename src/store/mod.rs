@@ -17,6 +17,7 @@ pub mod lookups;
 mod matches;
 mod mirrored;
 mod occurrences;
+mod ownership;
 pub mod progress;
 mod readers;
 pub mod recording_files;

@@ -39,17 +39,6 @@ pub fn for_each(db: &Connection, mut visit: impl FnMut(User) -> Result<()>) -> R
     rows(db, &format!("{SELECT} ORDER BY id"), [], |row| visit(user(row)?)).map(drop)
 }
 
-/// A test on `user_id` for a subject's rows. The subject is its parameter `?1`.
-pub(super) fn owned_by(subject: Subject) -> &'static str {
-    match subject {
-        Subject::User(_) => "user_id = ?1",
-        Subject::Account(_) => {
-            "user_id IN (SELECT id FROM users
-                         WHERE provider = ?1 AND state = 'active' AND connection = 'account')"
-        }
-    }
-}
-
 pub fn get(db: &Connection, id: i64) -> Result<Option<User>> {
     row(db, &format!("{SELECT} WHERE id = ?"), [id], user)
 }

@@ -5,6 +5,7 @@ mod write;
 
 use anyhow::Result;
 
+pub use self::read::Show;
 use super::Exit;
 use super::context::{Context, Who};
 use crate::config;
@@ -97,14 +98,6 @@ pub struct Which {
     id: String,
     #[command(flatten)]
     who: Who,
-}
-
-#[derive(Clone, Copy, clap::Args)]
-#[group(skip)]
-pub struct Show {
-    /// Show passcodes, which are otherwise left out
-    #[arg(long = "show-passcodes", alias = "show-passcode")]
-    pub passcodes: bool,
 }
 
 pub async fn run(command: Command, context: &Context) -> Result<Exit> {

@@ -4,7 +4,6 @@ use anyhow::Result;
 use secrecy::ExposeSecret;
 use serde_json::{Value, json};
 
-use super::Show;
 use crate::cli::context::Live;
 use crate::cli::{Exit, output};
 use crate::model::{ScheduledMeeting, Timestamp};
@@ -17,6 +16,14 @@ pub enum Format {
     Text,
     Html,
     Ics,
+}
+
+#[derive(Clone, Copy, clap::Args)]
+#[group(skip)]
+pub struct Show {
+    /// Show passcodes, which are otherwise left out
+    #[arg(long = "show-passcodes", alias = "show-passcode")]
+    pub passcodes: bool,
 }
 
 pub fn record(meeting: &ScheduledMeeting, show: Show) -> Result<Value> {

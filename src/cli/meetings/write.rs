@@ -7,7 +7,7 @@ use chrono_tz::Tz;
 use rusqlite::Connection;
 use serde_json::json;
 
-use super::{Show, read};
+use super::read::{self, Show};
 use crate::cli::context::Live;
 use crate::cli::{Exit, output, when};
 use crate::config::{self, UsageError};
