@@ -11,11 +11,12 @@ use rusqlite::Connection;
 
 use crate::postgres_server::Server;
 use crate::process::Process;
-use crate::site::{Load, Site};
+use crate::serve::{Load, Service};
+use crate::site::Site;
 
 const MEETINGS: i64 = 1_000_000;
 const SEED: Load = Load {
-    zoom: false,
+    service: Service::BlueJeans,
     users: 10,
     each: (0, 100, 0),
     first_user: (0, 0),

@@ -1,21 +1,17 @@
 //! The loads, and what is measured on each. `docs/performance.md` has the results.
 
-use std::fs::{self, File};
-use std::path::Path;
-use std::process::Command;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use rusqlite::Connection;
 use rustix::process::Signal;
-use serde_json::Value;
 
-use crate::process::Process;
-use crate::site::{Daemon, Load, Site};
+use crate::serve::{Load, Order, Service};
+use crate::site::{Daemon, Site};
 
-const STANDARD: Load = Load {
-    zoom: false,
+pub const STANDARD: Load = Load {
+    service: Service::BlueJeans,
     users: 128,
     each: (10, 200, 10),
     first_user: (0, 0),
@@ -23,7 +19,8 @@ const STANDARD: Load = Load {
     rate_limit: None,
 };
 const IN_FLIGHT: f64 = 32.0;
-const VIEWS: [&str; 8] = [
+const VIEWS: [&str; 9] = [
+    "host_activity",
     "upcoming_meetings",
     "usage_daily",
     "attendance",
@@ -35,7 +32,7 @@ const VIEWS: [&str; 8] = [
 ];
 
 /// The least time that this many requests can take at the standard latency.
-fn limit(requests: i64) -> f64 {
+pub fn limit(requests: i64) -> f64 {
     requests as f64 * STANDARD.latency_ms as f64 / 1000.0 / IN_FLIGHT
 }
 
@@ -46,7 +43,11 @@ fn per_user(requests: i64, load: Load) -> f64 {
 pub fn standard() -> Result<()> {
     let site = Site::imported(STANDARD)?;
     let (cost, requests) = site.sync()?;
-    println!("first sync: {cost}; {requests} requests, whose limit is {:.2} s", limit(requests));
+    let size = site.path("data/meetings.db").metadata()?.len() as f64 / f64::from(1 << 20);
+    println!(
+        "first sync: {cost}; {requests} requests, whose limit is {:.2} s; a file of {size:.1} MiB",
+        limit(requests)
+    );
     sleep(Duration::from_secs(1));
     let since = meetsync::Timestamp::now();
     let (cost, requests) = site.sync()?;
@@ -71,48 +72,13 @@ pub fn standard() -> Result<()> {
     Ok(())
 }
 
-/// Installs dlt from PyPI into the build directory.
-pub fn dlt() -> Result<()> {
-    let (here, venv) = (
-        Path::new(env!("CARGO_MANIFEST_DIR")).join("benches"),
-        Path::new(env!("CARGO_TARGET_TMPDIR")).join("dlt"),
-    );
-    Process::measure(Command::new("python3").args(["-m", "venv"]).arg(&venv))?;
-    Process::measure(
-        Command::new(venv.join("bin/pip"))
-            .args(["install", "-q", "-r"])
-            .arg(here.join("requirements.txt")),
-    )?;
-    let site = Site::start(STANDARD)?;
-    let mut command = Command::new(venv.join("bin/python"));
-    command.arg(here.join("dlt_pipeline.py")).args(["config.toml", "tokens.csv", "out"]);
-    let cost = Process::measure(
-        command
-            .current_dir(site.path(""))
-            .env("NO_PROXY", "*")
-            .stdout(File::create(site.path("counts"))?),
-    )?;
-    let counts: Value = serde_json::from_str(
-        fs::read_to_string(site.path("counts"))?.lines().last().context("no counts")?,
-    )?;
-    for (table, total) in [
-        ("meeting_history", "past_meetings"),
-        ("participants", "participants"),
-        ("recording_files", "files"),
-    ] {
-        ensure!(counts[table] == site.stat(total)?, "dlt's {table} differs from the provider");
-    }
-    println!("first sync: {cost}; {} requests", site.stat("requests")?);
-    Ok(())
-}
-
 pub fn heavy() -> Result<()> {
     let load = Load { users: 1, each: (10, 0, 0), first_user: (20_000, 1000), ..STANDARD };
     let (cost, requests) = Site::imported(load)?.sync()?;
     println!("alone: {cost}; {requests} requests, whose limit is {:.2} s", limit(requests));
 
     let mut site = Site::imported(Load { users: 5, each: STANDARD.each, ..load })?;
-    site.set_token_lifetime(2)?;
+    site.order(&Order::TokenLifetime { seconds: 2 })?;
     site.make_tokens_due()?;
     let (lapsed, refreshes) = (site.stat("lapsed_tokens")?, site.stat("refreshes")?);
     let events = site.daemon()?.read_until("pass_finished")?;
@@ -152,8 +118,16 @@ pub fn rate() -> Result<()> {
 }
 
 pub fn zoom() -> Result<()> {
+    requests_of(Service::Zoom)
+}
+
+pub fn webex() -> Result<()> {
+    requests_of(Service::Webex)
+}
+
+fn requests_of(service: Service) -> Result<()> {
     for meetings in [2, 10] {
-        let load = Load { zoom: true, users: 16, each: (meetings, 200, 10), ..STANDARD };
+        let load = Load { service, users: 16, each: (meetings, 200, 10), ..STANDARD };
         let site = Site::imported(load)?;
         let ((cost, first), (_, quiet)) = (site.sync()?, site.sync()?);
         println!(
@@ -198,7 +172,7 @@ pub fn scale() -> Result<()> {
     }
 
     // A full sync, while every token lasts a minute.
-    site.set_token_lifetime(60)?;
+    site.order(&Order::TokenLifetime { seconds: 60 })?;
     site.make_tokens_due()?;
     let overdue = "UPDATE sync_state SET attempted_at = NULL, full_at = '2000-01-01T00:00:00Z'";
     Connection::open(site.path("data/meetings.db"))?.execute_batch(overdue)?;

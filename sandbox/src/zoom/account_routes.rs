@@ -71,6 +71,8 @@ fn route<'a>(path: &[&'a str]) -> Result<(&'static str, Class, Target<'a>), Repl
         ["report", "history_meetings"] => (HISTORY, Heavy, Account(reports::history)),
         ["report", "users"] => (HOSTS, Heavy, Account(reports::hosts)),
         ["report", "users", id, "meetings"] => (HOST_REPORT, Heavy, User(id, reports::of_host)),
+        // meetsync does not use these two, but the benchmark's peer does.
+        ["report", "meetings" | "webinars", id] => (HOST_REPORT, Heavy, Meeting(id, history::get)),
         ["report", "meetings", id, "participants"] => {
             (REPORT_PARTICIPANTS, Heavy, Meeting(id, history::participants))
         }
