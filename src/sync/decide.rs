@@ -40,6 +40,11 @@ pub enum Need {
     Recheck,
 }
 
+/// What is stored in place of an item's digest if the item may grow without that changing.
+pub fn provisional(digest: &str) -> String {
+    format!("{digest} so far")
+}
+
 /// For an entry that does not hold its whole item.
 pub fn need(
     digest: Option<&str>,
@@ -52,6 +57,8 @@ pub fn need(
         let waits = failure.is_some_and(|failure| habits.leaves_alone(failure));
         return if waits { Need::Nothing } else { Need::Fetch };
     };
+    // A provisional digest that still matches says no more than none at all.
+    let digest = digest.filter(|digest| known.digest != Some(provisional(digest)));
     match digest {
         _ if habits.refetches => Need::Fetch,
         _ if known.unfinished => Need::Finish,
@@ -159,6 +166,9 @@ mod tests {
         for (number, (digest, at, known, failure, habits, wanted)) in [
             (Some("a"), old, None, None, usual, Need::Fetch),
             (Some("a"), new, Some(&same), None, usual, Need::Nothing),
+            (Some("a"), new, Some(&known(&provisional("a"), false)), None, usual, Need::Recheck),
+            (Some("a"), old, Some(&known(&provisional("a"), false)), None, usual, Need::Nothing),
+            (Some("b"), old, Some(&known(&provisional("a"), false)), None, usual, Need::Fetch),
             (Some("b"), old, Some(&same), None, usual, Need::Fetch),
             (Some("a"), old, Some(&known("a", true)), None, usual, Need::Finish),
             (Some("a"), old, Some(&same), None, Habits { refetches: true, ..usual }, Need::Fetch),

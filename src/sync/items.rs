@@ -45,6 +45,11 @@ pub trait Item: Mirrored + Clone {
     /// Whether the provider is still working on it.
     fn is_unfinished(&self) -> bool;
 
+    /// Whether more of it may come that no listing will show.
+    fn may_grow(&self) -> bool {
+        false
+    }
+
     /// The provider's id for its host.
     fn host_id(&mut self) -> &mut Option<String>;
 }
@@ -342,12 +347,11 @@ fn apply<T: Item>(
     let (user, mut changed) = (*owner, false);
     let (error, why) = match result {
         Ok(Fetched { item, gap, digest, .. }) => {
-            changed = item.save(
-                db,
-                user,
-                wanted.digest.as_ref().or(digest.as_ref()).map(String::as_str),
-                now,
-            )?;
+            let mut digest = wanted.digest.clone().or_else(|| digest.clone());
+            if item.may_grow() {
+                digest = digest.as_deref().map(decide::provisional);
+            }
+            changed = item.save(db, user, digest.as_deref(), now)?;
             changed |= *why == Why::Unlisted && T::unlisted(db, user, id, now)?;
             match gap {
                 // What is missing from an item that exists is no evidence against the item.

@@ -262,6 +262,12 @@ impl Item for Recording {
         self.status == Status::Processing
     }
 
+    /// The transcript is the last file to come.
+    fn may_grow(&self) -> bool {
+        !self.has_all_files
+            && self.files.iter().all(|file| file.kind.as_deref() != Some("transcript"))
+    }
+
     fn host_id(&mut self) -> &mut Option<String> {
         &mut self.host_id
     }

@@ -8,6 +8,7 @@ use super::wire;
 use crate::model::{Recording, Timestamp};
 use crate::provider::json::Json;
 use crate::provider::{Entry, Error, ErrorKind, Listed, Pages, Query, Reach, Result, Session};
+use crate::support::fingerprint;
 
 const AVAILABLE: List = List { what: calls::RECORDINGS, path: "recordings", query: &[] };
 
@@ -40,9 +41,10 @@ impl Client {
     }
 }
 
-/// It has no digest, since the row does not show that a transcript has come.
 fn entry(row: Json, session: &Session, now: Timestamp) -> Listed<Recording> {
     Listed::read(row, "id", wire::recorded_at(row), || {
-        Ok(Entry::part(wire::recording(row, &session.user_id, now)?, None))
+        let recording = wire::recording(row, &session.user_id, now)?;
+        let digest = fingerprint(&recording.raw);
+        Ok(Entry::part(recording, Some(digest)))
     })
 }
