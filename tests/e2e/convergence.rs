@@ -96,7 +96,7 @@ proptest! {
 
     #[test]
     fn the_tables_converge(seed: u64, cap in 2..9_usize, whole: bool, steps in prop::collection::vec(step(), 6..16)) {
-        let rig = Rig::imported(Spec { seed, bluejeans_users: 1, zoom_users: 1, recordings: 6, ..Spec::default() });
+        let rig = Rig::imported(Spec { seed, bluejeans_users: 1, zoom_users: 1, webex_users: 1, recordings: 6, ..Spec::default() });
         rig.world().options.page_cap = cap;
         rig.world().options.participants_in_list = whole;
         let mut needs_full = false;
@@ -111,7 +111,7 @@ proptest! {
                     rig.mend();
                 }
                 Step::ExpireTokens => {
-                    (0..2).for_each(|user| rig.world().expire_access_tokens(user));
+                    (0..3).for_each(|user| rig.world().expire_access_tokens(user));
                     rig.ok("sync");
                 }
             }
@@ -130,6 +130,7 @@ fn soak() {
     let rig = Rig::new(Spec {
         bluejeans_users: 10,
         zoom_users: 10,
+        webex_users: 10,
         history: 60,
         recordings: 10,
         ..Spec::default()
@@ -146,7 +147,7 @@ fn soak() {
             .flat_map(|user| &mut user.meetings)
             .for_each(|meeting| meeting.cancelled = false);
         rig.sync_full();
-        assert_eq!(rig.states(), ["active"; 20]);
+        assert_eq!(rig.states(), ["active"; 30]);
         assert_eq!(rig.value("PRAGMA integrity_check"), "ok");
     };
 

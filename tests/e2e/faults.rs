@@ -16,7 +16,7 @@ fn passing_faults_on_every_call_are_retried() {
         Fault::json(200, json!({"code": 500, "message": "Oops"})),
         Fault::Delay(millis(60_000)),
     ];
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(solo(kind, 2, 4, 4));
         rig.set("sync.request_timeout", "1s");
         let (mut seen, faults) = (HashSet::new(), faults.clone());
@@ -77,7 +77,7 @@ fn a_429_makes_everyone_wait_as_long_as_it_says() {
 
 #[test]
 fn a_provider_with_a_lower_limit_than_ours_slows_us_down() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(spec(kind));
         rig.world().options.rate_limit = Some(15);
         rig.sync();
@@ -87,7 +87,7 @@ fn a_provider_with_a_lower_limit_than_ours_slows_us_down() {
 
 #[test]
 fn one_bad_item_is_recorded_and_retried_however_old_it_is() {
-    for (kind, field) in [(BlueJeans, "endTime"), (Zoom, "end_time")] {
+    for (kind, field) in [(BlueJeans, "endTime"), (Zoom, "end_time"), (Webex, "end")] {
         let rig = Rig::imported(spec(kind));
         let old = rig.world().add_past(0, days_ago(60));
         rig.world().users[0].history[old].extra.insert(field.into(), json!("teatime"));
@@ -180,10 +180,12 @@ fn unknown_fields_new_words_nulls_and_broken_text_are_ordinary() {
                '$.novelty.a[0]') FROM scheduled_meetings";
     assert_eq!(rig.value(sql), "7|Cut \u{fffd}|2100-01-01T00:00:00Z|~|~|~|1.5");
 
-    let rig = Rig::new(spec(Zoom));
-    rig.world().options.numbers_as_strings = true;
-    rig.import();
-    rig.sync();
+    for kind in [Zoom, Webex] {
+        let rig = Rig::new(spec(kind));
+        rig.world().options.numbers_as_strings = true;
+        rig.import();
+        rig.sync();
+    }
 }
 
 #[test]

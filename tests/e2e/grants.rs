@@ -41,7 +41,7 @@ fn the_daemon_rotates_tokens_ahead_of_expiry_with_no_sync_due() {
 
 #[test]
 fn racing_processes_send_a_single_use_token_once() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(solo(kind, 1, 2, 1));
         rig.age_tokens();
         rig.fail_always(Fault::Delay(millis(700)), Request::is_refresh);
@@ -59,7 +59,7 @@ fn racing_processes_send_a_single_use_token_once() {
 
 #[test]
 fn a_slow_refresh_does_not_overwrite_a_newer_consent() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::synced(solo(kind, 1, 1, 0));
         rig.age_tokens();
         rig.fail(1, Fault::DelayReply(millis(2000)), Request::is_refresh);
@@ -121,7 +121,7 @@ fn no_token_is_spent_while_the_disk_is_known_to_be_full() {
 
 #[test]
 fn after_a_lost_reply_the_old_token_is_tried_again() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(solo(kind, 1, 1, 0));
         rig.world().options.rotation = meetsync::sandbox::Rotation::KeepOld;
         rig.age_tokens();
@@ -176,12 +176,17 @@ fn a_clock_that_was_set_back_delays_neither_rotation_nor_sync() {
 
 #[test]
 fn an_outage_or_a_proxys_page_costs_no_grant() {
-    let rig = Rig::imported(Spec { bluejeans_users: 2, zoom_users: 2, ..solo(Zoom, 1, 1, 0) });
+    let rig = Rig::imported(Spec {
+        bluejeans_users: 2,
+        zoom_users: 2,
+        webex_users: 4,
+        ..solo(Zoom, 1, 1, 0)
+    });
     rig.age_tokens();
     let faults = [Fault::html(403), Fault::html(401), Fault::html(401), Fault::status(503)];
-    rig.sandbox.intercept(move |request, _| Some(faults[request.user?].clone()));
+    rig.sandbox.intercept(move |request, _| Some(faults[request.user? % faults.len()].clone()));
     rig.exits(3, "sync");
-    assert_eq!(rig.states(), ["active"; 4]);
+    assert_eq!(rig.states(), ["active"; 8]);
     assert_eq!(rig.problems()[0], "refresh_failing");
     rig.mend();
     rig.sync();
@@ -189,7 +194,7 @@ fn an_outage_or_a_proxys_page_costs_no_grant() {
 
 #[test]
 fn a_wrong_client_secret_costs_no_grant() {
-    for (kind, distinct) in [(BlueJeans, false), (BlueJeans, true), (Zoom, true)] {
+    for (kind, distinct) in [(BlueJeans, false), (BlueJeans, true), (Zoom, true), (Webex, false)] {
         let rig = Rig::imported(solo(kind, 1, 1, 0));
         rig.world().options.distinct_client_error = distinct;
         let (good, key) = (rig.read("config.toml"), format!("{}.client_secret", kind.name()));
@@ -220,7 +225,7 @@ fn grants_that_seemed_dead_come_back_when_a_regenerated_secret_is_loaded() {
 
 #[test]
 fn a_dead_grant_needs_consent_is_retried_rarely_and_holds_nobody_up() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(spec(kind));
         rig.schedule_every_second();
         rig.world().revoke_grant(0);
@@ -250,7 +255,7 @@ fn a_dead_grant_needs_consent_is_retried_rarely_and_holds_nobody_up() {
 
 #[test]
 fn a_401_gets_one_refresh_and_one_retry() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::synced(solo(kind, 1, 2, 1));
         rig.world().expire_access_tokens(0);
         rig.sync();
@@ -264,7 +269,7 @@ fn a_401_gets_one_refresh_and_one_retry() {
 
 #[test]
 fn pause_resume_and_remove() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::synced(spec(kind));
         let email = rig.email(0);
         rig.ok(&format!("users pause {email}"));
@@ -274,7 +279,9 @@ fn pause_resume_and_remove() {
         rig.sync();
         rig.age_tokens();
         rig.ok(&format!("users remove {email}"));
-        assert!(!rig.world().has_grant(0) && rig.world().has_grant(1));
+        // Webex has no call that ends a grant.
+        assert_eq!(rig.world().has_grant(0), kind == Webex);
+        assert!(rig.world().has_grant(1));
         rig.sync();
         assert_eq!(rig.states(), ["removed", "active"]);
     }

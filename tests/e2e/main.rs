@@ -31,6 +31,7 @@ mod security;
 mod sync;
 mod vendor_documents;
 mod views;
+mod webex;
 mod webhooks;
 mod zoom;
 mod zoom_dialect;

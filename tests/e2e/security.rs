@@ -7,10 +7,10 @@ use crate::harness::*;
 
 #[test]
 fn no_secret_is_in_any_file_or_output_and_no_link_is_in_a_log() {
-    let rig = Rig::new(Spec::default());
+    let rig = Rig::new(everyone());
     rig.set("log.level", "trace");
     rig.set("archive.dir", "data/archive");
-    for (user, field) in [(0, "description"), (2, "agenda")] {
+    for (user, field) in [(0, "description"), (2, "agenda"), (4, "agenda")] {
         let meeting = &mut rig.world().users[user].meetings[0];
         meeting
             .extra
@@ -24,7 +24,7 @@ fn no_secret_is_in_any_file_or_output_and_no_link_is_in_a_log() {
     let mut said = rig.exits(0, "users import tokens.csv");
     let daemon = rig.settled_daemon();
     daemon.wait_for("archive_finished", 1);
-    for (user, kind) in [(0, BlueJeans), (2, Zoom)] {
+    for (user, kind) in [(0, BlueJeans), (2, Zoom), (4, Webex)] {
         said += &Browser::connect(&daemon, kind, &rig.email(user)).1;
         said += &rig.exits(0, &format!("meetings list --json --user {}", rig.email(user)));
     }
@@ -89,7 +89,7 @@ async fn the_librarys_debug_output_holds_no_secret_or_link() {
 #[test]
 fn a_redirect_is_never_followed_with_credentials() {
     let (rig, elsewhere) =
-        (Rig::imported(Spec::default()), Sandbox::start(solo(Zoom, 0, 0, 0)).unwrap());
+        (Rig::imported(everyone()), Sandbox::start(solo(Zoom, 0, 0, 0)).unwrap());
     rig.fail_always(
         Fault::status(307).header("location", format!("{}/oauth2/token", elsewhere.url())),
         |_| true,
@@ -98,7 +98,7 @@ fn a_redirect_is_never_followed_with_credentials() {
     rig.age_tokens();
     rig.exits(3, "sync");
     assert_eq!(elsewhere.world().stats.requests, 0);
-    assert_eq!(rig.states(), ["active"; 4]);
+    assert_eq!(rig.states(), ["active"; 6]);
 }
 
 #[test]

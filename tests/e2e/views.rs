@@ -9,7 +9,7 @@ use crate::harness::*;
 
 #[test]
 fn usage_storage_upcoming_and_freshness_agree_with_the_providers_data() {
-    let rig = Rig::synced(Spec { history: 40, days: 20, ..Spec::default() });
+    let rig = Rig::synced(Spec { history: 40, days: 20, ..everyone() });
     let users = rig.world().users.clone();
     let mut usage = BTreeMap::<_, [i64; 3]>::new();
     for (user, past) in
@@ -42,7 +42,8 @@ fn usage_storage_upcoming_and_freshness_agree_with_the_providers_data() {
         let own = |select: &str| {
             rig.value(&format!("SELECT {select} WHERE host_email = '{}'", user.email))
         };
-        let bytes: u64 = user.recordings.iter().map(|recording| recording.size()).sum();
+        let bytes: u64 =
+            user.recordings.iter().map(|recording| user.reported_size(recording)).sum();
         assert_eq!(
             own("recordings, size_bytes, archived_bytes FROM storage_per_user"),
             format!("3|{bytes}|0")
@@ -69,7 +70,7 @@ fn usage_storage_upcoming_and_freshness_agree_with_the_providers_data() {
         "UPDATE recording_files SET link_expires_at = '2000-01-01T00:00:00Z'
               WHERE NOT link_needs_token",
     );
-    assert_eq!(rig.count("recording_links WHERE NOT link_valid"), 6);
+    assert_eq!(rig.count("recording_links WHERE NOT link_valid"), 12);
 }
 
 #[test]
@@ -102,7 +103,7 @@ fn attendance_merges_rejoins_and_counts_overlaps_once() {
 
 #[test]
 fn planned_against_held_claims_only_what_history_covers() {
-    for kind in BOTH {
+    for kind in ALL {
         let rig = Rig::imported(solo(kind, 0, 0, 0));
         let first = hours_ago(4 * 24 + 1);
         {
@@ -121,15 +122,17 @@ fn planned_against_held_claims_only_what_history_covers() {
                 let index = world.add_past(0, start);
                 let past = &mut world.users[0].history[index];
                 past.number.clone_from(&number);
+                if kind == Webex {
+                    // Left to go by the number and the time, as the others must.
+                    past.extra.insert("scheduledMeetingId".into(), json!(null));
+                }
                 past.participants =
                     vec![Participant::new("Came", Some("came@example.com"), past.start, past.end)];
             }
         }
         let outcomes =
             || rig.rows("SELECT outcome FROM planned_vs_held ORDER BY starts_at").join(" ");
-        rig.fail_always(Fault::status(400), |request| {
-            request.path.ends_with("/meeting_history") || request.path.ends_with("/instances")
-        });
+        rig.fail_always(Fault::status(400), lists_history);
         rig.exits(3, "sync");
         assert_eq!(outcomes(), "unknown unknown unknown unknown unknown upcoming");
         assert_eq!(rig.count("absent_invitees"), 0);

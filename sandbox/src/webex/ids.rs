@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 
 use crate::sample::webex_id;
-use crate::{Meeting, Occurrence, Participant, PastMeeting, User};
+use crate::{FileKind, Kind, Meeting, Occurrence, Participant, PastMeeting, Recording, User};
 
 /// A personal room is in use at all hours, so only a meeting this near to a booking belongs to it.
 const NEAR_A_BOOKING: TimeDelta = TimeDelta::minutes(30);
@@ -25,6 +25,15 @@ impl User {
     /// The Webex id of an occurrence, which a move does not change.
     pub fn occurrence_id(&self, meeting: &Meeting, occurrence: &Occurrence) -> String {
         format!("{}_{}", self.series_id(meeting), occurrence.planned.format("%Y%m%dT%H%M%SZ"))
+    }
+
+    /// The size that the user's provider gives a recording. Webex counts only the video.
+    pub fn reported_size(&self, recording: &Recording) -> u64 {
+        let counted = recording
+            .files
+            .iter()
+            .filter(|file| self.kind != Kind::Webex || file.kind == FileKind::Video);
+        counted.filter(|file| file.ready).map(|file| file.size).sum()
     }
 
     /// The occurrence that a past meeting was: the nearest that has its number.

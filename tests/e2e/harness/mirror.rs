@@ -1,11 +1,12 @@
 //! Compares the tables, row for row, with what the sandbox holds.
 
 use chrono::{TimeDelta, Utc};
-use meetsync::sandbox::{FileKind, User};
+use meetsync::sandbox::{File, FileKind, Meeting, Recording, User};
 
-use super::{BlueJeans, Rig, stamp, wait_until};
+use super::{BlueJeans, Rig, Webex, Zoom, stamp, wait_until};
 
 /// The live rows of every mirrored table, each as one line that starts with its kind.
+/// A Webex meeting's number depends on whether its series was still there when it was fetched.
 const TABLES: &str = "
     SELECT 'user', email, provider, source_id, name, timezone, account_id, room_number FROM users;
     SELECT 'meeting', u.email, s.source_id, meeting_number, title, starts_at, ends_at,
@@ -18,7 +19,7 @@ const TABLES: &str = "
     SELECT 'upcoming', s.source_id, o.starts_at, o.ends_at
         FROM occurrences o JOIN scheduled_meetings s ON s.id = scheduled_meeting_id
         WHERE o.starts_at BETWEEN '{from}' AND '{to}';
-    SELECT 'past', u.email, h.source_id, meeting_number, title, started_at, ended_at,
+    SELECT 'past', u.email, h.source_id, iif(provider = 'webex', NULL, meeting_number), title, started_at, ended_at,
     duration_seconds
         FROM meeting_history h JOIN users u ON u.id = user_id;
     SELECT 'participant', h.source_id, name, email, joined_at, left_at, p.duration_seconds,
@@ -82,12 +83,17 @@ fn expected(user: &User, [from, to]: &[String; 2]) -> Vec<String> {
         "user|{email}|{}|{id}|{name}|{timezone}|{account}|{room_number}",
         user.kind.name()
     )];
-    for meeting in user.meetings.iter().filter(|meeting| !meeting.cancelled) {
-        let (id, times) = (meeting.id, format!("{}|{}", stamp(meeting.start), stamp(meeting.end)));
+    let is_retired =
+        |meeting: &Meeting| user.kind == Webex && meeting.next_after(Utc::now()).is_none();
+    for meeting in user.meetings.iter().filter(|meeting| !meeting.cancelled && !is_retired(meeting))
+    {
+        let zone = if user.kind == Webex { "~" } else { &meeting.timezone };
+        let (id, times) =
+            (meeting_id(user, meeting), format!("{}|{}", stamp(meeting.start), stamp(meeting.end)));
         let repeats = u8::from(meeting.recurrence.is_some());
         rows.push(format!(
             "meeting|{email}|{id}|{}|{}|{times}|{}|{repeats}",
-            meeting.number, meeting.title, meeting.timezone
+            meeting.number, meeting.title, zone
         ));
         rows.extend(meeting.invitees.iter().map(|invitee| format!("invitee|{id}|{invitee}")));
         let ahead = meeting.occurrences().take_while(|occurrence| stamp(occurrence.planned) <= *to);
@@ -103,16 +109,17 @@ fn expected(user: &User, [from, to]: &[String; 2]) -> Vec<String> {
         rows.push(format!(
             "past|{email}|{}|{}|{}|{}",
             past.id,
-            past.number,
+            if user.kind == Webex { "~" } else { &past.number },
             past.title,
             span(past.start, past.end)
         ));
         for person in &past.participants {
             let address = person.email.as_deref().unwrap_or("~");
-            let client = if user.kind == BlueJeans {
-                format!("{}|{}", person.device(), u8::from(person.moderator))
-            } else {
-                "~|~".into()
+            let moderator = u8::from(person.moderator);
+            let client = match user.kind {
+                BlueJeans => format!("{}|{moderator}", person.device()),
+                Zoom => "~|~".into(),
+                Webex => format!("{}|{moderator}", person.webex_device().unwrap_or("~")),
             };
             rows.push(format!(
                 "participant|{}|{}|{address}|{}|{client}",
@@ -122,24 +129,36 @@ fn expected(user: &User, [from, to]: &[String; 2]) -> Vec<String> {
             ));
         }
     }
-    for recording in &user.recordings {
+    for recording in user.recordings.iter().filter(|recording| !recording.binned) {
         let (id, meeting, title) = (&recording.id, &recording.meeting, &recording.title);
         let status =
             if recording.files.iter().all(|file| file.ready) { "ready" } else { "processing" };
         rows.push(format!(
             "recording|{email}|{id}|{meeting}|{title}|{}|{}|{status}",
             stamp(recording.start),
-            recording.size()
+            user.reported_size(recording)
         ));
-        rows.extend(recording.files.iter().filter(|file| file.ready).map(|file| match file.kind {
-            FileKind::Timeline => format!("file|{id}|timeline|~|~|1"),
-            kind => format!(
-                "file|{id}|{}|{}|{}|1",
-                format!("{kind:?}").to_lowercase(),
-                file.id,
-                file.size
-            ),
-        }));
+        let finished = recording.files.iter().filter(|file| file.ready);
+        rows.extend(finished.map(|file| file_row(user, recording, file)));
     }
     rows
+}
+
+fn meeting_id(user: &User, meeting: &Meeting) -> String {
+    match user.kind {
+        BlueJeans | Zoom => meeting.id.to_string(),
+        Webex if user.is_in_room(meeting) => {
+            user.occurrence_id(meeting, &meeting.occurrences().next().unwrap())
+        }
+        Webex => user.series_id(meeting),
+    }
+}
+
+fn file_row(user: &User, Recording { id, .. }: &Recording, file: &File) -> String {
+    let kind = format!("{:?}", file.kind).to_lowercase();
+    match (user.kind, file.kind) {
+        (Webex, _) => format!("file|{id}|{kind}|{id}-{kind}|~|1"),
+        (_, FileKind::Timeline) => format!("file|{id}|timeline|~|~|1"),
+        _ => format!("file|{id}|{kind}|{}|{}|1", file.id, file.size),
+    }
 }

@@ -10,7 +10,7 @@ use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use chrono::{DateTime, SecondsFormat, SubsecRound, TimeDelta, Utc};
-pub use meetsync::sandbox::Kind::{self, BlueJeans, Zoom};
+pub use meetsync::sandbox::Kind::{self, BlueJeans, Webex, Zoom};
 pub use meetsync::sandbox::{Fault, Request, Sandbox, Spec, World};
 use parking_lot::MutexGuard;
 use rusqlite::types::ValueRef;
@@ -23,6 +23,7 @@ pub use company::lists_members_schedule;
 pub use daemon::Daemon;
 
 pub const BOTH: [Kind; 2] = [BlueJeans, Zoom];
+pub const ALL: [Kind; 3] = [BlueJeans, Zoom, Webex];
 pub const EVERY_SECOND: &str = "* * * * * *";
 /// Only a bound on how long a broken build hangs; no test asserts on speed.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -35,7 +36,17 @@ pub struct Rig {
 /// Two small users of one provider.
 pub fn spec(kind: Kind) -> Spec {
     let count = |of| if kind == of { 2 } else { 0 };
-    Spec { bluejeans_users: count(BlueJeans), zoom_users: count(Zoom), ..Spec::default() }
+    Spec {
+        bluejeans_users: count(BlueJeans),
+        zoom_users: count(Zoom),
+        webex_users: count(Webex),
+        ..Spec::default()
+    }
+}
+
+/// Two small users of each provider.
+pub fn everyone() -> Spec {
+    Spec { webex_users: 2, ..Spec::default() }
 }
 
 /// One user of one provider, with this many scheduled meetings, past meetings and recordings.
@@ -44,6 +55,7 @@ pub fn solo(kind: Kind, meetings: usize, history: usize, recordings: usize) -> S
     Spec {
         bluejeans_users: two.bluejeans_users / 2,
         zoom_users: two.zoom_users / 2,
+        webex_users: two.webex_users / 2,
         meetings,
         history,
         recordings,
@@ -54,11 +66,15 @@ pub fn solo(kind: Kind, meetings: usize, history: usize, recordings: usize) -> S
 impl Rig {
     /// Nobody is enrolled yet, and no schedule fires.
     pub fn new(spec: Spec) -> Self {
+        let kinds = if spec.webex_users > 0 { &ALL[..] } else { &BOTH[..] };
         let rig =
             Self { dir: tempfile::tempdir().unwrap(), sandbox: Sandbox::start(spec).unwrap() };
-        let sections =
-            BOTH.map(|kind| rig.sandbox.provider_config(kind) + "requests_per_second = 5000\n");
-        rig.write("config.toml", sections.concat());
+        let sections = kinds
+            .iter()
+            .map(|kind| rig.sandbox.provider_config(*kind) + "requests_per_second = 5000\n");
+        rig.write("config.toml", sections.collect::<String>());
+        // So that a test can hold a meeting that has only just ended.
+        rig.world().options.webex.history_delay = TimeDelta::zero();
         rig.set("http.listen", "127.0.0.1:0");
         rig.set("archive.min_free", "1");
         let in_months = (Utc::now() + TimeDelta::days(180)).format("0 0 1 %-m *").to_string();
@@ -363,5 +379,14 @@ pub fn millis(count: u64) -> Duration {
 
 /// The call that lists scheduled meetings.
 pub fn lists_schedule(request: &Request) -> bool {
-    request.path.ends_with("/scheduled_meeting") || request.path.ends_with("/me/meetings")
+    request.path.ends_with("/scheduled_meeting")
+        || request.path.ends_with("/me/meetings")
+        || request.param("meetingType").as_deref() == Some("meetingSeries")
+}
+
+/// A call that lists past meetings.
+pub fn lists_history(request: &Request) -> bool {
+    request.path.ends_with("/meeting_history")
+        || request.path.ends_with("/instances")
+        || request.param("meetingType").as_deref() == Some("meeting")
 }
