@@ -205,6 +205,7 @@ fn of_streams(
                 "stream_failed",
                 "new items still arrive, and the full sync is retried; `meetsync sync --full` does so now",
             ),
+            (Outcome::Off, _) if user.deactivated_at.is_some() => continue,
             (Outcome::Off, _) if is_member => Problem::of(
                 user,
                 "stream_off",

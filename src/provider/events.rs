@@ -16,7 +16,7 @@ pub enum Topic {
     Recording,
     /// The account's users changed. There is no id.
     Members,
-    /// A user removed the application, at this Unix time if the event says.
+    /// A user removed the application, at these epoch milliseconds if the event says.
     Removal(Option<i64>),
 }
 

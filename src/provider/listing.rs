@@ -49,17 +49,19 @@ pub enum Unaskable<'a> {
     Nameless,
     /// The instances of this meeting, one of [`Hints::meeting_ids`], could not be listed.
     Instances(&'a str),
+    /// An account's listing lacks this host, by the provider's id for them.
+    Host(&'a str),
 }
 
 const NAMELESS: &str = "(no id) ";
 const INSTANCES: &str = "(meeting) ";
+const HOST: &str = "(host) ";
 
 impl<'a> Unaskable<'a> {
     pub fn of(source_id: &'a str) -> Option<Self> {
-        match source_id.strip_prefix(INSTANCES) {
-            Some(meeting) => Some(Self::Instances(meeting)),
-            None => source_id.starts_with(NAMELESS).then_some(Self::Nameless),
-        }
+        let instances = source_id.strip_prefix(INSTANCES).map(Self::Instances);
+        let host = source_id.strip_prefix(HOST).map(Self::Host);
+        instances.or(host).or(source_id.starts_with(NAMELESS).then_some(Self::Nameless))
     }
 }
 
@@ -81,6 +83,11 @@ impl<T> Listed<T> {
                 Self::new(format!("{NAMELESS}{}", fingerprint(json.raw(&[]))), at, Err(error))
             }
         }
+    }
+
+    pub(super) fn host_refused(host: String, error: Error) -> Self {
+        let id = format!("{HOST}{host}");
+        Self { host: Some(Host::Id(host)), ..Self::new(id, None, Err(error)) }
     }
 
     pub(super) fn instances_refused(meeting: &str, error: Error) -> Self {
@@ -145,6 +152,8 @@ pub struct Query {
     pub position: Option<String>,
     /// Only the history of this meeting number.
     pub meeting_number: Option<String>,
+    /// Only these hosts of an account, unless it is empty.
+    pub hosts: Vec<String>,
     pub width: Width,
     pub hints: Hints,
 }

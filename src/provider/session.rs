@@ -1,5 +1,6 @@
 //! Tokens, and one user's authority to make calls.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -118,6 +119,13 @@ pub enum Priority {
     Full,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    Works,
+    /// It has never worked, even with a new token. More refreshes would not help.
+    Hopeless,
+}
+
 /// Makes calls on behalf of one user.
 pub struct Session {
     /// Empty for an account's own calls.
@@ -130,8 +138,8 @@ pub struct Session {
     pub(crate) connection: ConnectedBy,
     pub(crate) licence: Option<Licence>,
     pub(crate) tokens: Arc<dyn TokenSource>,
-    /// Kinds of call that even a new token was refused for. More refreshes would not help.
-    pub(crate) hopeless: Mutex<Vec<&'static str>>,
+    /// How each kind of call has fared.
+    pub(crate) calls: Mutex<BTreeMap<&'static str, Standing>>,
     pub(crate) witness: Option<Arc<Witness>>,
 }
 
@@ -151,7 +159,7 @@ impl Session {
             connection: ConnectedBy::User,
             licence: None,
             tokens,
-            hopeless: Mutex::default(),
+            calls: Mutex::default(),
             witness: None,
         }
     }

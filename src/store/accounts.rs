@@ -42,8 +42,19 @@ pub fn standings(db: &Connection) -> Result<Vec<(bool, Option<String>)>> {
 
 /// For when a user joins whose meetings the account's listings have passed over so far.
 pub fn catch_up(db: &Connection, provider: &'static str) -> Result<()> {
-    execute(db, "UPDATE sync_accounts SET resume = NULL WHERE provider = ?", [provider])?;
+    start_listings_anew(db, provider)?;
     progress::make_due(db, Subject::Account(provider))
+}
+
+/// Forgets where interrupted listings stood.
+pub fn start_listings_anew(db: &Connection, provider: &str) -> Result<()> {
+    execute(db, "UPDATE sync_accounts SET resume = NULL WHERE provider = ?", [provider]).map(drop)
+}
+
+pub fn note_basic_host(db: &Connection, provider: &str, stream: Stream) -> Result<()> {
+    let sql = "UPDATE sync_accounts SET shows_basic_hosts = 1
+               WHERE provider = ? AND stream = ? AND NOT shows_basic_hosts";
+    execute(db, sql, (provider, stream)).map(drop)
 }
 
 /// The earliest time from which some active member has not been served by this stream.
@@ -53,14 +64,18 @@ pub fn furthest_behind(
     provider: &str,
     stream: Stream,
 ) -> Result<Option<Option<Timestamp>>> {
-    let sql = "SELECT coalesce(c.covered_until, u.created_at) FROM users u
+    // A recording can be older than its owner.
+    let sql =
+        "SELECT coalesce(c.covered_until, CASE WHEN c.stream != 'recordings' THEN u.created_at END)
+               FROM users u
                JOIN sync_state c ON c.user_id = u.id AND c.stream = ?
                WHERE u.provider = ? AND u.state = 'active' AND u.connection = 'account'
                ORDER BY 1 LIMIT 1";
     Ok(rows(db, sql, (stream, provider), |row| row.get(0))?.pop())
 }
 
-/// Gives the members that a run served their account's cursor.
+/// Gives the members that a run served their account's cursor. Nothing promises that history
+/// lists hosts with no licence, so no span is claimed for them until it has listed one.
 pub fn share_cursor(
     db: &Connection,
     members: &[i64],
@@ -68,14 +83,25 @@ pub fn share_cursor(
     account: &Progress,
 ) -> Result<()> {
     let sql = "UPDATE sync_state AS c
-               SET covered_from = ?1, covered_until = ?2, served_at = ?2, (outcome, error) = (
+               SET covered_from = CASE WHEN stream = 'meeting_history' AND EXISTS (
+                       SELECT 1 FROM users u JOIN sync_accounts a USING (provider)
+                       WHERE u.id = c.user_id AND u.licence = 'basic'
+                         AND a.stream = c.stream AND NOT a.shows_basic_hosts)
+                   THEN ?2 ELSE ?1 END,
+                   full_at = CASE stream WHEN 'recordings' THEN ?5 ELSE full_at END,
+                   covered_until = ?2, served_at = ?2, (outcome, error) = (
                    SELECT CASE WHEN count(*) THEN 'partial' ELSE 'ok' END, min(error)
                    FROM sync_failures f
                    WHERE f.user_id = c.user_id AND f.stream = c.stream AND NOT permanent)
                WHERE user_id = ?3 AND stream = ?4
                  AND (SELECT state FROM users WHERE id = c.user_id) = 'active'";
-    let share =
-        |member| execute(db, sql, (account.covered_from, account.covered_until, member, stream));
+    let share = |member| {
+        execute(
+            db,
+            sql,
+            (account.covered_from, account.covered_until, member, stream, account.full_at),
+        )
+    };
     members.iter().try_for_each(|member| share(member).map(drop))
 }
 

@@ -94,6 +94,9 @@ impl Recording {
             now,
         )?;
         set_digest(db, "recordings", saved.id, digest)?;
+        if saved.changed && self.host_id.is_some() {
+            self.leave_former_owners(db, user, now)?;
+        }
         let mut changed = saved.changed;
         for file in &self.files {
             if self.has_all_files || !undoes_finished_file(db, saved.id, file)? {
@@ -104,6 +107,18 @@ impl Recording {
             changed |= drop_other_files(db, saved.id, self, now)?;
         }
         Ok(changed)
+    }
+
+    /// A recording that was transferred is gone from whoever had it before.
+    fn leave_former_owners(&self, db: &Connection, user: i64, now: Timestamp) -> Result<()> {
+        let sql = "SELECT r.user_id FROM recordings r INDEXED BY recordings_by_source
+                   JOIN users former ON former.id = r.user_id JOIN users u ON u.id = ?1
+                   WHERE r.source_id = ?2 AND r.user_id != u.id AND former.provider = u.provider
+                     AND u.source_id = ?3";
+        for former in rows(db, sql, (user, &self.source_id, &self.host_id), |row| row.get(0))? {
+            Self::forgotten(db, former, &self.source_id, 0, now)?;
+        }
+        Ok(())
     }
 
     /// A reply that may lack files does not take a finished recording's status or size away.

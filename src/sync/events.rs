@@ -141,7 +141,12 @@ async fn fetch<T: Item>(
         Ask { id: hint.id.clone(), kind, part: None, seen: holder.is_some(), is_recheck: false };
     let finding = match (T::fetch(&run, ask, holder).await, holder) {
         (Ok(fetched), _) => save(&run, fetched, holder).await?,
-        (Err(error), Some(holder)) if error.is(ErrorKind::NotFound) && T::CAN_BE_DELETED => {
+        // Another user's token would not find it in any case.
+        (Err(error), Some(holder))
+            if error.is(ErrorKind::NotFound)
+                && T::CAN_BE_DELETED
+                && (run.is_by_account() || subject == Subject::User(holder)) =>
+        {
             let (id, kept_for) = (hint.id.clone(), provider.facts().keeps_past_meetings);
             let forget = move |db: &_, now| {
                 T::forgotten(db, holder, &id, kept_for, now)

@@ -14,66 +14,89 @@ use crate::provider::{Ask, Entry, Host, Listed};
 use crate::store::accounts::{self, StrayHost};
 use crate::users::{Directory, Owner};
 
-pub struct Hosts {
+pub struct Hosts<T> {
     pub directory: Arc<Directory>,
     /// Hosts whom the directory lacks, and who each turned out to be.
     strays: HashMap<String, Option<i64>>,
+    /// Entries whose host one of their other meetings may yet reveal.
+    set_aside: Vec<Listed<T>>,
+    has_shown_a_basic_host: bool,
 }
 
-impl Hosts {
+enum Finding {
+    Settled(Option<i64>),
+    NotYet,
+}
+
+impl<T: Item> Hosts<T> {
     pub async fn load(run: &Run<'_>, depth: Depth) -> Result<Self> {
         let directory = run.context.directory(&*run.provider, &run.session, false).await?;
         let provider = run.provider.facts().name;
         let mut strays = run.read(move |db| accounts::stray_hosts(db, provider)).await?;
         // A complete listing asks about the unmatched ones again.
         strays.retain(|stray| stray.user_id.is_some() || depth == Depth::Recent);
-        Ok(Self {
-            directory,
-            strays: strays.into_iter().map(|stray| (stray.host, stray.user_id)).collect(),
-        })
+        let strays = strays.into_iter().map(|stray| (stray.host, stray.user_id)).collect();
+        Ok(Self { directory, strays, set_aside: Vec::new(), has_shown_a_basic_host: false })
     }
 
     /// The entries that are to be stored, each with its owner.
-    pub async fn assign<T: Item>(
+    pub async fn assign(
         &mut self,
         run: &Run<'_>,
         page: Vec<Listed<T>>,
     ) -> Result<Vec<(i64, Listed<T>)>> {
-        let mut assigned = Vec::with_capacity(page.len());
-        for mut listed in page {
-            let owner = match listed
+        let mut owned = Vec::with_capacity(page.len());
+        for listed in page {
+            let finding = match listed
                 .host
                 .as_ref()
                 .map_or(Owner::Unknown, |host| self.directory.owner(host))
             {
-                Owner::User(id) => Some(id),
-                Owner::Nobody => None,
+                Owner::User(id) => Finding::Settled(Some(id)),
+                Owner::Nobody => Finding::Settled(None),
                 Owner::Unknown => self.stray(run, &listed).await?,
             };
-            let Some((owner, host_id)) =
-                owner.and_then(|id| self.directory.active.get_key_value(&id))
-            else {
-                continue;
-            };
+            match finding {
+                Finding::Settled(owner) => owned.extend(owner.map(|owner| (owner, listed))),
+                Finding::NotYet => self.set_aside.push(listed),
+            }
+        }
+        for listed in std::mem::take(&mut self.set_aside) {
+            match name_of_host(&listed).and_then(|name| self.strays.get(name)) {
+                Some(owner) => owned.extend(owner.map(|owner| (owner, listed))),
+                None => self.set_aside.push(listed),
+            }
+        }
+        owned.retain(|(owner, _)| self.directory.active.contains_key(owner));
+        for (owner, listed) in &mut owned {
             if let Ok(Entry::Whole(item) | Entry::Partial { part: Some(item), .. }) =
                 &mut listed.entry
+                && item.host_id().is_none()
             {
-                item.host_id().get_or_insert_with(|| host_id.clone());
+                *item.host_id() = self.directory.active.get(owner).cloned();
             }
-            assigned.push((*owner, listed));
         }
-        Ok(assigned)
+        let is_of_basic = |(owner, listed): &(i64, Listed<T>)| {
+            listed.entry.is_ok() && self.directory.basic.contains(owner)
+        };
+        if !self.has_shown_a_basic_host && owned.iter().any(is_of_basic) {
+            self.has_shown_a_basic_host = true;
+            let provider = run.provider.facts().name;
+            run.write(move |db, _| Ok((0, accounts::note_basic_host(db, provider, T::STREAM)?)))
+                .await?;
+        }
+        Ok(owned)
     }
 
     /// A host may have changed their address since. If they match nobody, that is reported.
-    async fn stray<T: Item>(&mut self, run: &Run<'_>, listed: &Listed<T>) -> Result<Option<i64>> {
-        let name = match &listed.host {
-            Some(Host::Address(name) | Host::Id(name)) => Some(name),
-            None => None,
-        };
+    async fn stray(&mut self, run: &Run<'_>, listed: &Listed<T>) -> Result<Finding> {
+        let name = name_of_host(listed);
         if let Some(known) = name.and_then(|name| self.strays.get(name)) {
-            return Ok(*known);
+            return Ok(Finding::Settled(*known));
         }
+        // A webinar cannot say who its host is, but one of their meetings still may.
+        let mut is_settled =
+            T::STREAM != Stream::History || !matches!(listed.host, Some(Host::Address(_)));
         let mut owner = Owner::Unknown;
         let can_ask =
             T::STREAM == Stream::History && listed.kind == Kind::Meeting && listed.entry.is_ok();
@@ -85,18 +108,17 @@ impl Hosts {
                 seen: true,
                 is_recheck: false,
             };
-            match run.provider.past_meeting(&run.session, ask).await {
-                Ok(fetched) => {
-                    owner =
-                        fetched.item.host_id.map_or(owner, |id| self.directory.owner(&Host::Id(id)))
-                }
-                Err(error) if error.stops_the_run() || error.may_pass() => return Err(error.into()),
-                Err(_) => {}
+            let fetched = run.provider.past_meeting(&run.session, ask).await;
+            is_settled |= !fetched.as_ref().is_err_and(|error| error.may_pass());
+            match fetched.map(|fetched| fetched.item.host_id) {
+                Ok(Some(id)) => owner = self.directory.owner(&Host::Id(id)),
+                Err(error) if error.stops_the_run() => return Err(error.into()),
+                _ => {}
             }
         }
         let user_id = match owner {
             Owner::User(id) => Some(id),
-            Owner::Nobody => return Ok(None),
+            Owner::Nobody => return Ok(Finding::Settled(None)),
             Owner::Unknown => None,
         };
         let provider = run.provider.facts().name;
@@ -108,8 +130,7 @@ impl Hosts {
                 item = listed.source_id
             );
         }
-        // A webinar cannot say who its host is, but one of their meetings still may.
-        if can_ask || T::STREAM != Stream::History {
+        if is_settled {
             self.strays.extend(name.map(|name| (name.clone(), user_id)));
         }
         if name.is_some() || user_id.is_none() {
@@ -118,6 +139,10 @@ impl Hosts {
             run.write(move |db, _| Ok((0, accounts::note_stray_host(db, provider, &stray)?)))
                 .await?;
         }
-        Ok(user_id)
+        Ok(if is_settled { Finding::Settled(user_id) } else { Finding::NotYet })
     }
+}
+
+fn name_of_host<T>(listed: &Listed<T>) -> Option<&String> {
+    listed.host.as_ref().map(|(Host::Address(name) | Host::Id(name))| name)
 }

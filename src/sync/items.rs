@@ -166,7 +166,7 @@ impl<'a, T: Item> Items<'a, T> {
             match Unaskable::of(&id) {
                 None => wanted.push(self.wanted(owner, id, why)),
                 Some(Unaskable::Nameless) => self.doubts.push(id),
-                Some(Unaskable::Instances(_)) => {}
+                Some(Unaskable::Instances(_) | Unaskable::Host(_)) => {}
             }
         }
         let with_kind = |(wanted, known): (Wanted<T>, Option<Known>)| Wanted {

@@ -12,6 +12,7 @@ use super::run::Run;
 use super::work::{Depth, Mode};
 use crate::model::{Stream, Subject, Timestamp};
 use crate::provider::{self, Hints, Page, Pages, Query, Reach, Unaskable};
+use crate::store::failures::Recorded;
 use crate::store::lookups::Stored;
 use crate::store::{accounts, failures, rules};
 
@@ -54,6 +55,8 @@ struct Span {
     since: Option<Timestamp>,
     until: Option<Timestamp>,
     is_repeated: bool,
+    /// Only these hosts of an account, unless it is empty.
+    hosts: Vec<String>,
     /// Where it stands, if that is to be kept up.
     resume: Option<Resume>,
 }
@@ -61,7 +64,7 @@ struct Span {
 struct Walker<'a, T> {
     run: &'a Run<'a>,
     items: Items<'a, T>,
-    hosts: Option<Hosts>,
+    hosts: Option<Hosts<T>>,
     wanted_from: Option<Timestamp>,
     /// For a member's older history: where their account's own listing takes over.
     before: Option<Timestamp>,
@@ -163,9 +166,10 @@ pub async fn pull_older<T: Dated>(run: &Run<'_>, before: Option<Timestamp>) -> R
     walker.settle(None).await?;
     let subject = run.subject;
     let failed = run.read(move |db| failures::recorded(db, subject, T::STREAM)).await?;
-    let is_open = failed
-        .iter()
-        .any(|failure| !failure.permanent && Unaskable::of(&failure.source_id).is_some());
+    let is_open = failed.iter().any(|failure| {
+        !failure.permanent
+            && matches!(Unaskable::of(&failure.source_id), Some(Unaskable::Instances(_)))
+    });
     let floor = cursor::floor(&config, run.provider.facts(), T::STREAM, now).max(wanted_from);
     Ok(Pulled {
         coverage: (!is_open).then_some(Coverage::Older { floor }),
@@ -228,7 +232,7 @@ impl<'a, T: Dated> Walker<'a, T> {
                 Unaskable::Instances(meeting) => {
                     Some((failure.source_id.clone(), meeting.to_owned()))
                 }
-                Unaskable::Nameless => None,
+                Unaskable::Nameless | Unaskable::Host(_) => None,
             }
         });
         let refused: Vec<_> = refused.collect();
@@ -248,7 +252,10 @@ impl<'a, T: Dated> Walker<'a, T> {
         Ok(hints)
     }
 
-    async fn walk(&mut self, Span { since, until, is_repeated, resume }: Span) -> Result<Reach> {
+    async fn walk(
+        &mut self,
+        Span { since, until, is_repeated, hosts, resume }: Span,
+    ) -> Result<Reach> {
         let (run, floor) = (self.run, self.wanted_from);
         let query = Query {
             since: since.max(floor),
@@ -256,6 +263,7 @@ impl<'a, T: Dated> Walker<'a, T> {
             is_repeated,
             position: resume.as_ref().and_then(|resume| resume.position.clone()),
             meeting_number: None,
+            hosts,
             width: run.width(),
             hints: self.hints(since).await?,
         };
@@ -281,6 +289,26 @@ impl<'a, T: Dated> Walker<'a, T> {
         stored.and(listed.map_err(Into::into))
     }
 
+    /// Lists all of each host that an account's listing lacked before, and has now been given.
+    async fn retry_hosts(&mut self, listed_from: Option<Timestamp>) -> Result<()> {
+        let mut hosts = Vec::new();
+        for Recorded { source_id, .. } in
+            self.items.failed_before().filter(|_| self.hosts.is_some())
+        {
+            if let Some(Unaskable::Host(host)) = Unaskable::of(source_id)
+                && !self.items.was_listed(source_id)
+                && !self.items.is_left_alone(source_id)
+            {
+                hosts.push(host.to_owned());
+                self.retried.push(source_id.clone());
+            }
+        }
+        if !hosts.is_empty() && listed_from.is_some() {
+            self.walk(Span { hosts, ..Span::default() }).await?;
+        }
+        Ok(())
+    }
+
     /// Lists the time of the doubtful failures, unless the run has listed it from `listed_from`.
     async fn settle(&mut self, listed_from: Option<Timestamp>) -> Result<()> {
         let times = self.items.doubtful_times();
@@ -288,6 +316,7 @@ impl<'a, T: Dated> Walker<'a, T> {
             let until = since.and(times.into_iter().max().flatten());
             self.walk(Span { since, until, ..Span::default() }).await?;
         }
+        self.retry_hosts(listed_from).await?;
         self.items.settle(std::mem::take(&mut self.retried)).await
     }
 }

@@ -109,8 +109,13 @@ async fn record(
         }
         Err(error) => {
             let cause = error.downcast_ref::<provider::Error>();
+            let is_deactivated =
+                run.user.as_ref().is_some_and(|user| user.deactivated_at.is_some());
             (ending.outcome, ending.retry_at) = match cause {
-                Some(cause) if cause.is(ErrorKind::NotCovered) => {
+                Some(cause)
+                    if cause.is(ErrorKind::NotCovered)
+                        || (is_deactivated && cause.is(ErrorKind::Rejected)) =>
+                {
                     (Outcome::Off, Some(started_at + OFF_FOR))
                 }
                 cause => (Outcome::Failed, cause.and_then(provider::Error::retry_at)),

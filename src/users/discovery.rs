@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 use rusqlite::Connection;
 
 use super::removal;
-use crate::model::{ConnectedBy, DAY, Exclusions, Timestamp, User, UserState};
+use crate::model::{ConnectedBy, DAY, Exclusions, Licence, Timestamp, User, UserState};
 use crate::provider::{ErrorKind, Host, Member, Provider, Session};
 use crate::services::Services;
 use crate::store::{accounts, users};
@@ -32,6 +32,8 @@ pub struct Directory {
     excluded: Exclusions,
     /// The members who are synced, with the provider's id for each.
     pub active: HashMap<i64, String>,
+    /// Those of them who have no licence.
+    pub basic: HashSet<i64>,
     /// When the oldest of them was created, if all are known.
     pub oldest: Option<Timestamp>,
     pub rows_changed: u64,
@@ -136,7 +138,12 @@ fn apply(
         let was_purged = stored.is_none() && accounts::is_kept_out(db, provider, source_id)?;
         let step = step(stored.as_ref().map(|user| user.state), is_excluded, was_purged);
         let (id, state) = match (step, stored) {
-            (Step::Add, _) => (users::enrol(db, provider, source_id, now)?, UserState::Active),
+            (Step::Add, _) => {
+                if profile.created_at < Some(now - DAY) {
+                    accounts::start_listings_anew(db, provider)?;
+                }
+                (users::enrol(db, provider, source_id, now)?, UserState::Active)
+            }
             (Step::Update, Some(user)) => (user.id, user.state),
             (step, stored) => {
                 to_purge.extend(stored.filter(|_| step == Step::Purge));
@@ -157,6 +164,7 @@ fn apply(
             address,
             if state == UserState::Paused { Owner::Nobody } else { Owner::User(id) },
         );
+        directory.basic.extend((profile.licence == Some(Licence::Basic)).then_some(id));
         created.push(profile.created_at);
     }
     directory.oldest = created.into_iter().min().flatten();

@@ -76,26 +76,26 @@ pub async fn remove(services: &Services, user: &User, purge: bool) -> Result<Rem
     Ok(removal)
 }
 
-/// For a user who removed the application at the provider, at this Unix time if it is known.
+/// For a user who removed the application at the provider, at these epoch milliseconds if known.
 /// A grant that they have given since stays, unless the provider refuses it.
 pub async fn removed_by_user(services: &Services, user: &User, at: Option<i64>) -> Result<()> {
     let lock = lock_user(services, &user.provider, &user.source_id).await?;
-    let Some(grant) = grant_of(services, user).await? else {
-        return Ok(());
-    };
-    let is_newer = at.is_some_and(|at| grant.created_at >= at.saturating_mul(1000));
-    if is_newer && services.keeper.refresh(&grant).await?.is_none() {
-        return Ok(());
+    // With no grant, an earlier try may have been cut short after deleting it.
+    if let Some(grant) = grant_of(services, user).await? {
+        let is_newer = at.is_some_and(|at| grant.created_at > at);
+        if is_newer && services.keeper.refresh(&grant).await?.is_none() {
+            return Ok(());
+        }
+        match services.keeper.hold(grant.id).await? {
+            Some(held) if is_newer && !held.grant.state.is_dead() => {
+                bail!("the provider could not say whether the grant still stands")
+            }
+            Some(held) => held.delete().await?,
+            None => {}
+        }
     }
-    let Some(held) = services.keeper.hold(grant.id).await? else {
-        return Ok(());
-    };
-    if is_newer && !held.grant.state.is_dead() {
-        bail!("the provider could not say whether the grant still stands");
-    }
-    held.delete().await?;
     // An account's member is read with the account's token, which they cannot take away.
-    if user.connection == ConnectedBy::User {
+    if user.connection == ConnectedBy::User && user.state != Removed {
         let mut removal =
             Removal { purged: purges_on_removal(services, user), ..Removal::default() };
         retire(services, user, false, &mut removal).await?;

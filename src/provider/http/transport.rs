@@ -15,7 +15,7 @@ use super::reply::{Answer, Dialect, Reply, time_until};
 use super::traffic::Traffic;
 use crate::provider::error::{Error, ErrorKind, Result};
 use crate::provider::json::Json;
-use crate::provider::session::{Access, Priority, Session};
+use crate::provider::session::{Access, Priority, Session, Standing};
 use crate::provider::witness::Witness;
 
 /// A refresh that we gave up on may still have spent the token, so it gets far longer than
@@ -63,7 +63,10 @@ impl Http {
             let permit = self.admit(&pacer, call.class, session.priority).await?;
             let access = session.tokens.current().await?;
             let error = match self.attempt(&pacer, &call, Some(&access), witness, &decode).await {
-                Ok(value) => return Ok(value),
+                Ok(value) => {
+                    session.calls.lock().insert(call.what, Standing::Works);
+                    return Ok(value);
+                }
                 Err(error) => error.without(access.token.expose_secret()).during(call.what),
             };
             drop(permit);
@@ -184,16 +187,13 @@ async fn recover_from_401(
     refusals: u32,
     error: Error,
 ) -> Result<()> {
-    if refusals == 1 && !session.hopeless.lock().contains(&what) {
+    if refusals == 1 && session.calls.lock().get(what) != Some(&Standing::Hopeless) {
         return session.tokens.renew(used).await;
     }
     if refusals <= 3 && !session.tokens.current().await?.same_token(used) {
         return Ok(());
     }
-    let mut hopeless = session.hopeless.lock();
-    if !hopeless.contains(&what) {
-        hopeless.push(what);
-    }
+    session.calls.lock().entry(what).or_insert(Standing::Hopeless);
     Err(error.advise("a new token was refused too, so the grant may lack a scope"))
 }
 

@@ -61,12 +61,20 @@ impl Client {
         let call = Call::new(endpoint.what, request).in_class(class);
         let is_plan = match endpoint.refusal {
             Refusal::Plan => true,
-            Refusal::PlanIfBasic => own_grant && session.licence == Some(Licence::Basic),
+            Refusal::PlanIfBasic => session.licence == Some(Licence::Basic),
             Refusal::Item => false,
         };
         match self.http.api(session, call, |answer| decode(answer.json)).await {
             Err(error) if is_plan && error.is(ErrorKind::Forbidden) => {
                 Err(error.with_kind(ErrorKind::NotCovered))
+            }
+            // The item's host has left the account.
+            Err(error)
+                if !own_grant
+                    && endpoint.refusal != Refusal::Plan
+                    && matches!(error.code(), Some(1001 | 1010)) =>
+            {
+                Err(error.with_kind(ErrorKind::NotServed))
             }
             other => other,
         }

@@ -10,7 +10,7 @@ use super::client::{self, Client};
 use super::endpoints::{HISTORY_REPORT, HOST_REPORT, HOSTS_REPORT};
 use super::errors::{self, BAD_PARAMETER};
 use super::{scopes, wire};
-use crate::model::{DAY, HOUR, Kind, MINUTE, PastMeeting, Timestamp};
+use crate::model::{ConnectedBy, DAY, HOUR, Kind, MINUTE, PastMeeting, Timestamp};
 use crate::provider::json::{Json, seconds_between};
 use crate::provider::{
     Entry, Error, ErrorKind, Host, Listed, Pages, Query, Reach, Result, Session,
@@ -73,18 +73,17 @@ impl Client {
             query.position.as_deref().and_then(|text| text.parse().ok()).unwrap_or(newest);
         let oldest = (since.min(now) - DAY).date();
         let mut windows = Windows { oldest, done_to, length: FIRST_WINDOW, refused: None };
-        let (mut oldest_found, mut failure) = (now, None);
+        let mut oldest_found = now;
         while let Some(start) = windows.next_start() {
             pages.room().await;
             let is_newest = windows.done_to > now.date();
             match self.report(session, query, [start, windows.done_to], is_newest).await {
-                Ok((mut rows, trouble)) => {
-                    failure = failure.or(trouble);
+                Ok(mut rows) => {
                     rows.sort_by_key(|row| std::cmp::Reverse(row.at));
                     oldest_found =
                         rows.iter().filter_map(|row| row.at).fold(oldest_found, Ord::min);
                     windows.served(start, rows.len());
-                    pages.send(rows, failure.is_none().then(|| start.to_string())).await?;
+                    pages.send(rows, Some(start.to_string())).await?;
                 }
                 Err(error) if !is_newest && is_out_of_reach(&error) => {
                     windows.refused = Some(start)
@@ -99,10 +98,7 @@ impl Client {
         };
         let (day, spent) = self.reports.lock().spent;
         let is_costly = day == now.unix() / DAY && spent > HOST_REPORTS_PER_DAY;
-        failure.map_or(
-            Ok(Reach { from: Some(from), rest_until: is_costly.then(|| now + 6 * HOUR) }),
-            Err,
-        )
+        Ok(Reach { from: Some(from), rest_until: is_costly.then(|| now + 6 * HOUR) })
     }
 
     /// One that ended in the last day or so.
@@ -113,12 +109,20 @@ impl Client {
     ) -> Result<(PastMeeting, Option<Host>)> {
         let now = Timestamp::now();
         let days = [(now - DAY).date(), (now + DAY).date()];
-        let rows = match self.history_report(session, days, "webinar").await {
-            Err(error) if errors::is_refusal(&error) && !session.user_id.is_empty() => {
-                self.host_report(session, session.user_id.clone(), days).await?
+        let mut rows = Err(Error::new(ErrorKind::NotServed, "no report lists the webinar"));
+        if session.connection == ConnectedBy::Account && self.may_ask_for_history(now) {
+            rows = self.history_report(session, days, "webinar").await;
+            if rows.as_ref().is_err_and(errors::is_refusal) {
+                self.reports.lock().refused_at = Some(now);
             }
-            rows => rows?,
-        };
+        }
+        if !self.may_ask_for_history(now)
+            && session.connection == ConnectedBy::Account
+            && !session.user_id.is_empty()
+        {
+            rows = self.host_report(session, session.user_id.clone(), days).await;
+        }
+        let rows = rows?;
         let found = rows.into_iter().find(|row| row.source_id == uuid);
         match found.map(|row| Ok::<_, Error>((row.entry?, row.host))).transpose()? {
             Some((Entry::Partial { part: Some(webinar), .. }, host)) => {
@@ -128,23 +132,27 @@ impl Client {
         }
     }
 
-    /// One window's rows, and the first trouble with a single host's report.
+    fn may_ask_for_history(&self, now: Timestamp) -> bool {
+        self.reports.lock().refused_at.is_none_or(|refused| now - refused > DAY)
+    }
+
+    /// One window's rows.
     async fn report(
         &self,
         session: &Session,
         query: &Query,
         days: [NaiveDate; 2],
         is_newest: bool,
-    ) -> Result<(Rows, Option<Error>)> {
+    ) -> Result<Rows> {
         let now = Timestamp::now();
-        if self.reports.lock().refused_at.is_none_or(|refused| now - refused > DAY) {
+        if self.may_ask_for_history(now) {
             match self.history_report(session, days, "all").await {
                 Err(error)
                     if errors::is_refusal(&error) && (is_newest || !is_out_of_reach(&error)) =>
                 {
                     self.reports.lock().refused_at = Some(now);
                 }
-                rows => return Ok((rows?, None)),
+                rows => return rows,
             }
         }
         self.hosts_reports(session, query, days).await
@@ -181,13 +189,15 @@ impl Client {
         session: &Session,
         query: &Query,
         days: [NaiveDate; 2],
-    ) -> Result<(Rows, Option<Error>)> {
+    ) -> Result<Rows> {
         let [from, to] = days.map(|day| day.to_string());
         let filter = [("type", "active"), ("from", &from), ("to", &to)];
         let decode = |page: Json| {
             Ok(client::items(page, "users")?.filter_map(|user| user.id("id")).collect())
         };
-        let hosts = if scopes::may(session, scopes::HOSTS_REPORT).await? {
+        let hosts = if !query.hosts.is_empty() {
+            Ok(query.hosts.clone())
+        } else if scopes::may(session, scopes::HOSTS_REPORT).await? {
             self.all_pages(session, HOSTS_REPORT, &["report", "users"], &filter, decode).await
         } else {
             Ok(query.hints.members.clone())
@@ -197,13 +207,15 @@ impl Client {
             hosts => hosts?,
         };
         self.spend(2 * hosts.len());
-        let reports = stream::iter(hosts).map(|host| self.host_report(session, host, days));
-        let mut reports = reports.buffer_unordered(query.width.get());
-        let (mut all, mut served, mut refusal, mut trouble) = (Vec::new(), 0, None, None);
-        while let Some(report) = reports.next().await {
+        let report = |host: String| async move {
+            (self.host_report(session, host.clone(), days).await, host)
+        };
+        let mut reports = stream::iter(hosts).map(report).buffer_unordered(query.width.get());
+        let (mut all, mut was_served, mut trouble) = (Vec::new(), !query.hosts.is_empty(), None);
+        while let Some((report, host)) = reports.next().await {
             match report {
                 Ok(rows) => {
-                    served += 1;
+                    was_served = true;
                     all.extend(rows);
                 }
                 Err(error)
@@ -213,15 +225,18 @@ impl Client {
                 {
                     return Err(error);
                 }
-                // A host who has been deleted, or whose plan has no reports.
-                Err(error) if errors::is_refusal(&error) => refusal = Some(error),
-                Err(error) => trouble = trouble.or(Some(error)),
+                // One host's trouble is an entry that fails, and holds back no other.
+                Err(error) => {
+                    trouble = Some(error.clone()).filter(|error| !error.is(ErrorKind::Rejected));
+                    let is_lasting = errors::is_refusal(&error);
+                    all.push(Listed::host_refused(
+                        host,
+                        if is_lasting { error.with_kind(ErrorKind::NotServed) } else { error },
+                    ));
+                }
             }
         }
-        match refusal {
-            Some(error) if served == 0 && error.is(ErrorKind::NotCovered) => Err(error),
-            _ => Ok((all, trouble)),
-        }
+        trouble.filter(|_| !was_served).map_or(Ok(all), Err)
     }
 
     /// Meetings of one are a report of their own.

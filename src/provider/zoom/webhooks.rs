@@ -1,5 +1,6 @@
 //! Zoom's events. Their bodies hold passcodes and download tokens, so only ids leave here.
 
+use chrono::DateTime;
 use hmac::{Hmac, KeyInit, Mac};
 use reqwest::header::HeaderMap;
 use secrecy::{ExposeSecret, SecretString};
@@ -107,7 +108,10 @@ fn subjects(event: &str, payload: Json, client_id: Option<&str>) -> Vec<(Topic, 
         ("app_deauthorized", "")
             if payload.str("client_id").is_none_or(|id| Some(id) == client_id) =>
         {
-            let at = payload.time_if_valid("deauthorization_time").map(Timestamp::unix);
+            let at = payload
+                .str("deauthorization_time")
+                .and_then(|at| DateTime::parse_from_rfc3339(at).ok());
+            let at = at.map(|at| at.timestamp_millis());
             Vec::from_iter(payload.id("user_id").map(|user| (Topic::Removal(at), user)))
         }
         _ => Vec::new(),

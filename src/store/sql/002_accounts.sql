@@ -14,6 +14,7 @@ ALTER TABLE meeting_history ADD COLUMN kind TEXT NOT NULL DEFAULT 'meeting' /* m
 ALTER TABLE meeting_history ADD COLUMN unfinished INTEGER NOT NULL DEFAULT 0 /* internal: 1 while participants may still arrive */;
 CREATE INDEX history_unfinished ON meeting_history (user_id) WHERE unfinished;
 ALTER TABLE recordings ADD COLUMN meeting_kind TEXT NOT NULL DEFAULT 'meeting' /* of what was recorded: meeting or webinar */;
+CREATE INDEX recordings_by_source ON recordings (source_id);
 UPDATE recordings SET meeting_kind = 'webinar'
 WHERE user_id IN (SELECT id FROM users WHERE provider = 'zoom') AND json_valid(raw)
   AND CAST(json_extract(raw, '$.type') AS INTEGER) IN (5, 6, 9);
@@ -44,6 +45,7 @@ CREATE TABLE sync_accounts (
     resume            TEXT,          -- likewise
     runs              INTEGER NOT NULL DEFAULT 0, -- likewise
     wakes             INTEGER NOT NULL DEFAULT 0, -- likewise
+    shows_basic_hosts INTEGER NOT NULL DEFAULT 0, -- 1 once the listing has held a host with no licence
     UNIQUE (provider, stream)
 );
 

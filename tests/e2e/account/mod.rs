@@ -3,6 +3,7 @@
 mod cost;
 mod demo;
 mod fallbacks;
+mod gaps;
 mod history;
 mod licences;
 mod operations;
