@@ -119,7 +119,7 @@ fn the_report_is_read_as_far_back_as_it_goes_and_the_union_goes_further() {
 
 #[test]
 fn an_occurrence_that_nobody_held_is_a_no_show() {
-    let rig = Rig::company(3, 10);
+    let rig = Rig::small_company();
     let index = rig.world().add_meeting(1, days_ago(5));
     let number = rig.world().users[1].meetings[index].number.clone();
     rig.sync_company();

@@ -16,9 +16,18 @@ impl Rig {
         rig
     }
 
-    /// Ten users, the last of them deactivated, and five weeks of history.
+    /// Ten users, the last of them deactivated, and five weeks of history. What is generated
+    /// varies with the date, so every licensed host is given a recording.
     pub fn small_company() -> Self {
-        Self::company(10, 35)
+        let rig = Self::company(10, 35);
+        let mut world = rig.world();
+        for user in world.staff() {
+            if !world.users[user].free_plan && !world.users[user].history.is_empty() {
+                world.add_recording(user, 0);
+            }
+        }
+        drop(world);
+        rig
     }
 
     pub fn synced_company() -> Self {

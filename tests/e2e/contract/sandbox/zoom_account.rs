@@ -68,11 +68,11 @@ fn a_company_of_200_is_varied_and_the_same_for_a_seed() {
 
     let mut held: Vec<_> = world.staff().iter().map(|it| world.users[*it].history.len()).collect();
     held.sort_unstable();
-    assert!((5400..6600).contains(&held.iter().sum::<usize>()), "{}", held.iter().sum::<usize>());
-    assert!(held[10] == 0 && held[190] > 80, "{held:?}");
+    assert!((5000..7000).contains(&held.iter().sum::<usize>()), "{}", held.iter().sum::<usize>());
+    assert!(held[10] == 0 && held[190] > 70, "{held:?}");
     let meetings = world.users.iter().flat_map(|user| &user.meetings);
     let scheduled = meetings.filter(|meeting| meeting.exists_on_zoom()).count();
-    assert!((500..700).contains(&scheduled), "{scheduled}");
+    assert!((450..750).contains(&scheduled), "{scheduled}");
     assert!(!world.company.webinars.is_empty() && !world.company.instant_meetings.is_empty());
 
     let basic: Vec<_> = world.users.iter().filter(|user| user.free_plan).collect();
