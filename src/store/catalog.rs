@@ -12,8 +12,8 @@ use crate::support::sqlite::rows;
 /// Bookkeeping that the reporting views read. PostgreSQL gets it, and the change feed does not.
 const BEHIND_VIEWS: [&str; 2] = ["sync_state", "sync_failures"];
 /// What the views read of `sync_state`. The rest serves the scheduler.
-const COVERAGE: [&str; 7] =
-    ["id", "user_id", "stream", "outcome", "error", "covered_from", "covered_until"];
+const COVERAGE: [&str; 8] =
+    ["id", "user_id", "stream", "outcome", "error", "covered_from", "covered_until", "served_at"];
 /// Times whose names do not end in `_at`.
 const OTHER_TIMES: [&str; 2] = ["covered_from", "covered_until"];
 
