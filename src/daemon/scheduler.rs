@@ -15,7 +15,6 @@ use super::pulse::{Loop, Pulse, notify};
 use crate::model::{Timestamp, UserState};
 use crate::services::Services;
 use crate::store::status;
-use crate::support::text;
 use crate::sync::{self, Job, Mode, Syncer};
 use crate::tokens::now_ms;
 use crate::{archive, users};
@@ -177,10 +176,9 @@ impl Scheduler {
             counts.iter().filter(|count| count.state == state).map(|count| count.users).sum::<i64>()
         };
         let (active, need_consent) = (count(UserState::Active), count(UserState::NeedsConsent));
+        // Scripts read this line, so its words are the same for any number.
         notify(&[NotifyState::Status(&format!(
-            "{} active, {} consent; next pass at {next}",
-            text::count(active, "user"),
-            text::plural(need_consent, "needs", "need")
+            "{active} users active, {need_consent} need consent; next pass at {next}"
         ))]);
         self.alarm.set(next).await
     }

@@ -41,9 +41,13 @@ pub async fn render(syncer: &Syncer) -> Result<String> {
     let unsaved: Gauge = Gauge::default();
     unsaved.set(services.keeper.unsaved_tokens() as i64);
     registry.register("tokens_unsaved", "New tokens that could not be written", unsaved);
+    let lag = ConstGauge::new(mirror.as_ref().map_or(0, |mirror| mirror.lag_seconds));
+    registry.register(
+        "postgres_lag_seconds",
+        "The age of the oldest change that PostgreSQL lacks",
+        lag,
+    );
     if let Some(mirror) = mirror {
-        let help = "The age of the oldest change that PostgreSQL lacks";
-        registry.register("postgres_lag_seconds", help, ConstGauge::new(mirror.lag_seconds));
         let up = ConstGauge::new(i64::from(mirror.error.is_none()));
         registry.register("postgres_up", "0 if the last attempt to publish failed", up);
     }

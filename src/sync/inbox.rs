@@ -244,7 +244,7 @@ mod tests {
         let (mut entry, mut tries) = (Entry::new(start), 0);
         for tick in 1..40_000 {
             let elapsed = Duration::from_millis(100 * tick);
-            if elapsed.as_secs() < 60 && elapsed.as_millis() % gap.as_millis() == 0 {
+            if elapsed.as_secs() < 60 && elapsed.as_millis().is_multiple_of(gap.as_millis()) {
                 entry = entry.after_a_copy();
             }
             if entry.phase == Phase::Waiting && entry.not_before <= start + elapsed {

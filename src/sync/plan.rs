@@ -57,17 +57,6 @@ pub async fn sync_now(
     done: impl Fn(),
 ) -> Result<Summary> {
     let (services, mut pass) = (&syncer.context.services, syncer.pass(mode));
-    let plan = async |make: Box<
-        dyn FnOnce(&Connection, &Services, &Rules) -> rusqlite::Result<Vec<Job>> + Send,
-    >| {
-        let shared = services.clone();
-        services
-            .store
-            .read(move |db| {
-                make(db, &shared, &Rules::new(&shared.config(), mode, Timestamp::now()))
-            })
-            .await
-    };
     let only_id = only.map(|user| user.id);
     let users_with = |connection: ConnectedBy| {
         move |db: &Connection, services: &Services, rules: &Rules| {
@@ -78,7 +67,7 @@ pub async fn sync_now(
             })
         }
     };
-    let mut accounts = plan(Box::new(of_accounts)).await?;
+    let mut accounts = plan(services, mode, of_accounts).await?;
     accounts.retain(|job| {
         only.is_none_or(|user| {
             user.connection == ConnectedBy::Account && user.provider == job.provider
@@ -86,10 +75,21 @@ pub async fn sync_now(
     });
     // Discovery goes first, since it decides who is a member.
     pass.run(accounts.iter_mut().filter_map(split_off_discovery).collect(), &done).await;
-    accounts.extend(plan(Box::new(users_with(ConnectedBy::User))).await?);
+    accounts.extend(plan(services, mode, users_with(ConnectedBy::User)).await?);
     pass.run(accounts, &done).await;
-    pass.run(plan(Box::new(users_with(ConnectedBy::Account))).await?, &done).await;
+    pass.run(plan(services, mode, users_with(ConnectedBy::Account)).await?, &done).await;
     Ok(pass.finish())
+}
+
+async fn plan(
+    services: &Arc<Services>,
+    mode: Mode,
+    make: impl FnOnce(&Connection, &Services, &Rules) -> rusqlite::Result<Vec<Job>> + Send + 'static,
+) -> Result<Vec<Job>> {
+    let shared = services.clone();
+    let read =
+        move |db: &_| make(db, &shared, &Rules::new(&shared.config(), mode, Timestamp::now()));
+    services.store.read(read).await
 }
 
 fn split_off_discovery(job: &mut Job) -> Option<Job> {
