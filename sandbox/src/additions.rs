@@ -3,7 +3,7 @@
 use chrono::{SubsecRound, TimeDelta, Utc};
 use serde_json::Map;
 
-use super::data::Time;
+use super::time::Time;
 use super::{File, FileKind, Kind, Meeting, PastMeeting, Recording, World};
 
 pub(super) const TEAMS: [&str; 8] =

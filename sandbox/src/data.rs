@@ -1,12 +1,9 @@
 //! What the providers hold, in one form for all. Times are whole seconds.
 
-use chrono::{DateTime, Utc};
-use chrono_tz::Tz;
 use serde_json::{Map, Value};
 
 use super::Recurrence;
-
-pub(super) type Time = DateTime<Utc>;
+use super::time::Time;
 
 /// A provider.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -210,9 +207,4 @@ impl File {
         bytes[..length].copy_from_slice(&header[..length]);
         bytes
     }
-}
-
-/// The named zone, or UTC if there is none such.
-pub(super) fn zone(name: &str) -> Tz {
-    name.parse().unwrap_or(Tz::UTC)
 }

@@ -5,8 +5,7 @@ use chrono::{Datelike, NaiveTime, SubsecRound, TimeDelta, Utc};
 use serde_json::Map;
 
 use super::additions::TEAMS;
-use super::data::{Time, zone};
-use super::recurrence::resolve;
+use super::time::{Time, resolve, zone};
 use super::{Kind, PastMeeting, Recurrence, Repeat, User, World, sample};
 
 const ZONES: [&str; 4] =

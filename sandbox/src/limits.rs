@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use chrono::{NaiveDate, Utc};
 
-use super::{Kind, World};
+use super::{Kind, Options, User};
 
 /// Usage by Zoom account or Webex user; all of BlueJeans is under `None`.
 #[derive(Default)]
@@ -23,17 +23,21 @@ pub(super) enum Exceeded {
     Day,
 }
 
-impl World {
+impl Limits {
     /// Charges one call to the limits that `user` shares. A refused call costs nothing.
-    pub(super) fn charge(&mut self, user: usize, arrived: Instant) -> Result<(), Exceeded> {
-        let user = &self.users[user];
+    pub fn charge(
+        &mut self,
+        user: &User,
+        arrived: Instant,
+        options: &Options,
+    ) -> Result<(), Exceeded> {
         let account = match user.kind {
             Kind::BlueJeans => None,
             Kind::Zoom => Some(user.account.clone()),
             Kind::Webex => Some(user.id.clone()),
         };
-        let daily_limit = self.options.daily_limit.filter(|_| user.kind == Kind::Zoom);
-        let usage = self.limits.0.entry(account).or_default();
+        let daily_limit = options.daily_limit.filter(|_| user.kind == Kind::Zoom);
+        let usage = self.0.entry(account).or_default();
         let today = Utc::now().date_naive();
         if usage.day != today {
             (usage.day, usage.calls_that_day) = (today, 0);
@@ -44,14 +48,13 @@ impl World {
         let calls_that_second = usage.last_second.len() as u32;
         let exceeded = if daily_limit.is_some_and(|limit| usage.calls_that_day >= limit) {
             Exceeded::Day
-        } else if self.options.rate_limit.is_some_and(|limit| calls_that_second >= limit) {
+        } else if options.rate_limit.is_some_and(|limit| calls_that_second >= limit) {
             Exceeded::Second
         } else {
             usage.last_second.push_back(arrived);
             usage.calls_that_day += 1;
             return Ok(());
         };
-        self.stats.rate_limited += 1;
         Err(exceeded)
     }
 }

@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 use fastrand::Rng;
 use sha2::{Digest, Sha256};
 
-use super::data::Time;
+use super::time::Time;
 use super::{Kind, Participant, User};
 
 const FIRST_NAMES: [&str; 23] = [

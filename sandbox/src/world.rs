@@ -1,10 +1,12 @@
 //! All the state of every provider. Users are named by their index in `users`.
 
+use std::time::Instant;
+
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::grants::Grants;
-use super::limits::Limits;
+use super::limits::{Exceeded, Limits};
 use super::reply::extend;
 use super::sample::{Sampler, scramble};
 use super::{Company, Kind, Options, Request, User};
@@ -125,6 +127,13 @@ impl World {
         }
         let registered = self.applications.iter().find(|app| app.client_id == client_id)?;
         (kind == Kind::BlueJeans).then_some(&registered.client_secret)
+    }
+
+    /// Charges one call to the limits that `user` shares, and counts a refusal.
+    pub(super) fn charge(&mut self, user: usize, arrived: Instant) -> Result<(), Exceeded> {
+        let charged = self.limits.charge(&self.users[user], arrived, &self.options);
+        self.stats.rate_limited += u64::from(charged.is_err());
+        charged
     }
 
     /// The body of `/sandbox/stats`.

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{invalid, not_found, unauthorized};
+use super::errors::{invalid, not_found, unauthorized};
 use crate::reply::{Handled, Merged, Reply, numeric};
 use crate::{Application, Case, Kind, Request, User, World};
 

@@ -4,10 +4,10 @@ use chrono::{NaiveDate, NaiveTime, TimeDelta};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{error, not_found, optional, page};
-use crate::data::zone;
-use crate::recurrence::resolve;
+use super::errors::{error, not_found};
+use super::query::{optional, page};
 use crate::reply::{Handled, Merged, Reply, numeric};
+use crate::time::{resolve, zone};
 use crate::{Options, Participant, PastMeeting, Request, User};
 
 pub(super) fn list(user: &User, options: &Options, request: &Request) -> Handled {

@@ -4,7 +4,7 @@ use maud::html;
 use serde_json::{Value, json};
 
 use super::meetings::position;
-use super::one_of;
+use super::query::one_of;
 use crate::reply::{Handled, Reply};
 use crate::{Meeting, Request, User};
 

@@ -4,10 +4,12 @@ use chrono::{DateTime, Datelike, Utc};
 use chrono_tz::Tz;
 use serde_json::{Map, Value, json};
 
-use super::{error, invalid, not_found, one_of, pattern};
-use crate::data::Time;
+use super::errors::{error, invalid, not_found};
+use super::pattern;
+use super::query::one_of;
 use crate::reply::{Handled, Merged, Reply, extend, numeric};
 use crate::sample::{scramble, uuid};
+use crate::time::Time;
 use crate::{Meeting, Occurrence, Options, Request, User, World};
 
 /// Fields that the server sets, whatever a client sends.

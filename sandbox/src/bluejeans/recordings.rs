@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::{invalid, not_found, one_of, page};
+use super::errors::{invalid, not_found};
+use super::query::{one_of, page};
 use crate::reply::{Handled, Merged, Reply, numeric};
 use crate::{File, LinkField, Options, Recording, Request, User, World, storage};
 

@@ -6,7 +6,7 @@ use chrono::{Datelike, SubsecRound, TimeDelta};
 use serde_json::Map;
 
 use super::habits::{Department, Habit, USUAL_DAYS};
-use crate::data::{Time, zone};
+use crate::time::{Time, zone};
 use crate::{Kind, Meeting, PastMeeting, World};
 
 /// In percent, of scheduled occurrences. The rest are no-shows.

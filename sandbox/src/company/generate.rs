@@ -5,8 +5,8 @@ use chrono::{SubsecRound, TimeDelta, Utc};
 use super::calendar::Host;
 use super::habits::{DEPARTMENTS, HABITS, deal};
 use super::state::{Member, Status};
-use crate::data::Time;
 use crate::sample::person_id;
+use crate::time::Time;
 use crate::{Kind, World};
 
 /// The size of the group in which most of a person's meetings stay.

@@ -8,8 +8,8 @@ use serde_json::json;
 use url::form_urlencoded;
 
 use super::options::WebexOptions;
-use crate::data::Time;
 use crate::reply::{Handled, Reply};
+use crate::time::Time;
 use crate::{Kind, Request, User, World};
 
 pub(super) const SITE: &str = "example.webex.example.com";

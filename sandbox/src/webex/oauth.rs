@@ -6,18 +6,11 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::call::{error, invalid};
+use super::scopes::SCOPES;
 use crate::consent::{self, check_parameters, is_loopback, require};
 use crate::grants::Consent;
 use crate::reply::{Handled, Reply};
 use crate::{Request, World};
-
-pub(super) const PEOPLE: &str = "spark:people_read";
-pub(super) const SCHEDULES: &str = "meeting:schedules_read";
-pub(super) const PARTICIPANTS: &str = "meeting:participants_read";
-pub(super) const RECORDINGS: &str = "meeting:recordings_read";
-pub(super) const PREFERENCES: &str = "meeting:preferences_read";
-/// Those registered on the application.
-pub(crate) const SCOPES: [&str; 5] = [PEOPLE, SCHEDULES, PARTICIPANTS, RECORDINGS, PREFERENCES];
 
 pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
     let known = [

@@ -7,8 +7,8 @@ use chrono::{TimeDelta, Utc, Weekday};
 use serde_json::{Value, json};
 
 use super::call::{Call, SITE, WEEK, check_length, error, invalid, not_found, timestamp};
-use crate::data::Time;
 use crate::reply::{Handled, Merged, Reply, extend};
+use crate::time::Time;
 use crate::{Meeting, Occurrence, Recurrence, Repeat, User, sample};
 
 /// How far ahead of its planned start an occurrence can have been moved and still be found.

@@ -4,8 +4,8 @@ use chrono::NaiveDate;
 
 use super::errors::invalid;
 use super::forms::{date, path_id};
-use crate::data::Time;
 use crate::reply::Reply;
+use crate::time::Time;
 use crate::{Request, User, World};
 
 /// A call about the whole account, or the part of any call that is not about one user.

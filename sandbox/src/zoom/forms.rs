@@ -2,8 +2,8 @@
 
 use chrono::{NaiveDate, SecondsFormat};
 
-use crate::data::Time;
 use crate::request::decode;
+use crate::time::Time;
 
 pub(crate) fn timestamp(time: Time) -> String {
     time.to_rfc3339_opts(SecondsFormat::Secs, true)

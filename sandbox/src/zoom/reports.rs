@@ -10,9 +10,8 @@ use super::call::{Call, Query};
 use super::errors::{error, invalid, not_in_plan};
 use super::forms::timestamp;
 use super::paging::Pager;
-use crate::data::Time;
-use crate::recurrence::resolve;
 use crate::reply::{Handled, Reply, extend, numeric};
+use crate::time::{Time, resolve};
 use crate::{Order, PastMeeting, Plan, Status, World};
 
 /// The days that a report was asked for.
