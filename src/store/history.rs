@@ -214,7 +214,9 @@ fn tie_recordings(db: &Connection, meeting: i64, values: &Values, now: Timestamp
     if values.host_id.is_none() {
         return Ok(());
     }
-    let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = ?1, updated_at = ?2
+    // Left to choose, SQLite reads every recording that has no meeting yet, for each new meeting.
+    let sql = "UPDATE OR FAIL recordings AS r INDEXED BY recordings_without_meeting
+               SET meeting_id = ?1, updated_at = ?2
                WHERE meeting_id IS NULL
                  AND meeting_source_id = (SELECT source_id FROM meeting_history WHERE id = ?1)
                  AND (SELECT provider FROM users WHERE id = r.user_id)
