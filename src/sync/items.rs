@@ -174,6 +174,7 @@ impl<'a, T: Item> Items<'a, T> {
             ..wanted
         };
         let mut wanted: Vec<_> = self.look_up(wanted).await?.into_iter().map(with_kind).collect();
+        self.recent.retain(|item| wanted.iter().all(|other| other.source_id != item.source_id));
         if !self.recent.is_empty() {
             let turn = self.run.before.runs.unsigned_abs() as usize * RECHECKS % self.recent.len();
             self.recent.sort_by_key(|item| item.at);

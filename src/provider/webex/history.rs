@@ -66,10 +66,8 @@ impl Client {
         let mut gap = None;
         match self.participants(session, &meeting).await {
             Ok(participants) => meeting.participants = participants,
-            // They may only be late, unless the grant or the plan is at fault.
-            Err(error)
-                if is_refusal(&error) && meeting.unfinished && !error.is(ErrorKind::NotCovered) => {
-            }
+            // They may only be late. A refusal that lasts is recorded once the meeting has settled.
+            Err(error) if is_refusal(&error) && meeting.unfinished => {}
             Err(error) if is_refusal(&error) => gap = Some(error.with_kind(ErrorKind::NotServed)),
             Err(error) => return Err(error),
         }

@@ -67,7 +67,8 @@ impl Walk {
     /// Takes in a failure for the current window, or gives it back if it ends the listing.
     fn failed(&mut self, error: Error, now: Timestamp) -> Result<()> {
         let is_old = self.end < now - DAY;
-        let may_be_the_window = error.status() == Some(400) || is_old;
+        let reaches_back = self.window().is_some_and(|(start, _)| start < now - 7 * DAY);
+        let may_be_the_window = error.status() == Some(400) || is_old || reaches_back;
         if is_refusal(&error) && may_be_the_window && self.halve(DAY) {
             return Ok(());
         }
@@ -183,6 +184,8 @@ mod tests {
         assert_eq!(walk(400, |_, length| length > 20).unwrap(), (100, 8));
         assert_eq!(walk(400, |age, _| age > 50).unwrap().0, 50);
         assert_eq!(walk(403, |age, _| age > 50).unwrap().0, 50);
+        // Less is kept than one window holds.
+        assert_eq!(walk(403, |age, _| age > 14).unwrap().0, 14);
     }
 
     #[test]
