@@ -30,11 +30,18 @@ class SandboxClient(ZoomClient):  # type: ignore[misc]
         super().__init__(zoom["account"], "tap.json")
 
     def request(
-        self, method: str, path: str | None = None, url: str | None = None, **kwargs: Any
+        self,
+        method: str,
+        path: str | None = None,
+        url: str | None = None,
+        **kwargs: Any,
     ) -> Any:
         if url is None:
             return super().request(method, path, **kwargs)
-        kwargs["data"] = {"grant_type": "account_credentials", "account_id": self.account_id}
+        kwargs["data"] = {
+            "grant_type": "account_credentials",
+            "account_id": self.account_id,
+        }
         reply = super().request(method, url=f"{self.base}/oauth/token", **kwargs)
         return {**reply, "refresh_token": ""}
 
@@ -45,7 +52,9 @@ def main() -> None:
     with SandboxClient(zoom) as client, contextlib.redirect_stdout(output):
         sync(client, None, {})
     messages = (json.loads(line) for line in output.getvalue().splitlines())
-    records = (m["record"] for m in messages if m["type"] == "RECORD" and m["stream"] in HELD)
+    records = (
+        m["record"] for m in messages if m["type"] == "RECORD" and m["stream"] in HELD
+    )
     print(len({record["uuid"] for record in records}))
 
 
