@@ -283,9 +283,9 @@ impl<'a, T: Item> Items<'a, T> {
                 Some(attempt) => batch.push(attempt),
                 None => return self.commit(batch, resume).await,
             }
-            if batch.len() >= ITEMS_PER_COMMIT {
+            while batch.len() >= ITEMS_PER_COMMIT {
                 // The requests go on meanwhile: one that was left waiting would hold its turn.
-                let commit = self.commit(std::mem::take(&mut batch), None);
+                let commit = self.commit(batch.drain(..ITEMS_PER_COMMIT).collect(), None);
                 tokio::pin!(commit);
                 loop {
                     tokio::select! {
