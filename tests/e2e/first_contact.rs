@@ -3,6 +3,7 @@
 use meetsync::sandbox::{CompanySpec, Kind::Webex};
 use serde_json::Value;
 
+use crate::contract::description::capture;
 use crate::harness::*;
 
 const ALL: [Kind; 3] = [BlueJeans, Zoom, Webex];
@@ -177,9 +178,8 @@ fn an_accounts_user_has_the_accounts_own_listings_tested_too() {
 }
 
 #[test]
-#[ignore = "reads the vendors' documents in ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn replies_of_the_live_services_are_as_we_assume() {
-    let shared = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/providers");
     for (kind, file, path) in [
         (BlueJeans, "bluejeans/captured-user.json", r"/user/\d+$"),
         (BlueJeans, "bluejeans/captured-scheduled-meeting.json", r"/scheduled_meeting/\d+$"),
@@ -200,7 +200,7 @@ fn replies_of_the_live_services_are_as_we_assume() {
         (Webex, "webex/real/recording.json", "/recordings/.+$"),
     ] {
         let (rig, line) = enrolled(kind);
-        let reply = std::fs::read_to_string(format!("{shared}/{file}")).unwrap().parse().unwrap();
+        let reply = capture(file);
         let path = regex_lite::Regex::new(path).unwrap();
         let wanted = path.clone();
         rig.fail_always(Fault::json(200, reply), move |request| wanted.is_match(&request.path));

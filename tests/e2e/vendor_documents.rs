@@ -1,12 +1,12 @@
 //! The client against input that we did not write, and its requests against the descriptions.
 //!
-//! These read `../shared/providers`, which is not ours to commit, so they run only on request.
+//! These read `$MEETSYNC_VENDOR_DOCS`, which is not ours to commit, so they run only on request.
 
 use crate::contract::description::{capture, check_request, example};
 use crate::harness::*;
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn every_request_that_we_make_fits_the_descriptions() {
     let rig = Rig::new(Spec::default());
     (rig.world().options.page_cap, rig.world().options.participants_in_list) = (3, false);
@@ -44,7 +44,7 @@ fn every_request_that_we_make_fits_the_descriptions() {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_captured_replies_are_read_correctly() {
     let rig = Rig::new(solo(BlueJeans, 0, 0, 0));
     let (user, meeting) = (
@@ -94,7 +94,7 @@ fn served_from_examples(kind: Kind) -> Rig {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_bluejeans_examples_are_read() {
     let rig = served_from_examples(BlueJeans);
     rig.ok("sync");
@@ -125,7 +125,7 @@ fn the_bluejeans_examples_are_read() {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_zoom_examples_are_read() {
     let rig = served_from_examples(Zoom);
     rig.ok("sync");

@@ -1,16 +1,15 @@
-//! Replies of the live Zoom, which lie beside the checkout, served on loopback.
+//! Replies of the live Zoom, from the vendors' documents, served on loopback.
 
 use serde_json::Value;
 
+use crate::contract::description::read;
 use crate::harness::*;
 
 const BROKEN_OUT: &str = "brokenout==";
 const NOT_READY: &str = "notready==";
 
 fn real(name: &str, base: &str) -> Value {
-    let path = format!("{}/../shared/providers/zoom/real/{name}.json", env!("CARGO_MANIFEST_DIR"));
-    serde_json::from_str(&std::fs::read_to_string(&path).expect(&path).replace("{BASE}", base))
-        .unwrap()
+    serde_json::from_str(&read(&format!("zoom/real/{name}.json")).replace("{BASE}", base)).unwrap()
 }
 
 fn with(mut reply: Value, key: &str, value: impl Into<Value>) -> Value {
@@ -81,7 +80,7 @@ fn answer(request: &Request, base: &str, recordings: &[Value]) -> Fault {
 }
 
 #[test]
-#[ignore = "reads ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_live_services_replies_sync_into_the_right_rows() {
     let rig = Rig::new(solo(Zoom, 0, 0, 0));
     let base = rig.sandbox.url();
@@ -124,7 +123,7 @@ fn the_live_services_replies_sync_into_the_right_rows() {
 }
 
 #[test]
-#[ignore = "reads ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_live_services_users_and_refusal_are_understood_for_an_account() {
     let rig = Rig::new(solo(Zoom, 0, 0, 0));
     let base = rig.sandbox.url();

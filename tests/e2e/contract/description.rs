@@ -33,7 +33,7 @@ pub const SIGNED_SAMPLES: [(&str, i64, &str); 2] = [
     ),
 ];
 
-/// A JSON file under `../shared/providers`, such as `bluejeans/captured-user.json`.
+/// A JSON file among the vendors' documents, such as `bluejeans/captured-user.json`.
 pub fn capture(name: &str) -> Value {
     serde_json::from_str(&read(name)).unwrap()
 }
@@ -212,8 +212,9 @@ fn document(kind: Kind) -> &'static Value {
     }
 }
 
-/// The exact text of a file under `../shared/providers`.
+/// The exact text of a file under `$MEETSYNC_VENDOR_DOCS`, which is relative to the checkout.
 pub fn read(name: &str) -> String {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/providers").join(name);
+    let dir = std::env::var_os("MEETSYNC_VENDOR_DOCS").unwrap_or("../shared/providers".into());
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(dir).join(name);
     std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }

@@ -31,7 +31,7 @@ fn replayed(replies: Vec<(&'static str, u16, Value)>) -> Rig {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn the_real_profile_and_schedule_are_read() {
     let mut list = real("meetings");
     let listed = list["meetings"].as_array_mut().unwrap();
@@ -67,7 +67,7 @@ fn with_participants(status: u16, participants: Value) -> Rig {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn real_participants_count_each_second_once() {
     for name in ["participants", "participants-breakout-rooms"] {
         let page = real(name);
@@ -97,7 +97,7 @@ fn real_participants_count_each_second_once() {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn real_recordings_keep_every_file() {
     let with_summaries = json!({"meetings": [real("recording-with-summaries")]});
     for page in [real("recordings"), real("recordings-unfinished"), with_summaries] {

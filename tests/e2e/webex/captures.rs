@@ -10,7 +10,7 @@ fn real(name: &str) -> Value {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn every_request_to_webex_fits_the_description() {
     let rig = Rig::new(solo(Webex, 4, 6, 2));
     rig.world().options.page_cap = 3;
@@ -24,7 +24,7 @@ fn every_request_to_webex_fits_the_description() {
 }
 
 #[test]
-#[ignore = "needs the vendors' documents in ../shared/providers"]
+#[ignore = "needs the vendors' documents"]
 fn webexs_real_replies_are_read_correctly() {
     let rig = Rig::new(solo(Webex, 0, 2, 0));
     rig.world().users[0].email = "host@example.com".into();

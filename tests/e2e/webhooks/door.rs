@@ -96,7 +96,7 @@ fn the_route_is_off_until_a_reload_brings_a_secret() {
 
 /// Their own signatures are years old, which is all that is wrong with them.
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn the_two_real_samples_are_taken_byte_for_byte() {
     let rig = Rig::company(1, 1);
     rig.set_account("webhook_secret", "example");

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{CALLBACK, Session, rows};
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn consent_gives_a_grant_limited_to_its_scopes() {
     let mut session = Session::checked(BlueJeans);
     let id = session.credentials().0;
@@ -37,7 +37,7 @@ fn consent_gives_a_grant_limited_to_its_scopes() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn meetings_are_created_replaced_and_cancelled() {
     let session = Session::checked(BlueJeans);
     let put = |path: &str, body: &_| session.send(session.call(Method::PUT, path).json(body)).json;
@@ -73,7 +73,7 @@ fn meetings_are_created_replaced_and_cancelled() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn history_is_paged_capped_and_filtered_by_date() {
     let session = Session::checked(BlueJeans);
     let page = |number| session.get(&format!("/meeting_history?pageSize=500&pageNumber={number}"));
@@ -99,7 +99,7 @@ fn history_is_paged_capped_and_filtered_by_date() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn three_calls_lead_to_a_signed_link_that_expires() {
     let session = Session::checked(BlueJeans);
     assert_eq!(session.get("/meeting_history/recordings?pageNumber=3").json, json!([]));
@@ -131,7 +131,7 @@ fn three_calls_lead_to_a_signed_link_that_expires() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn only_the_administrator_manages_applications() {
     let session = Session::checked(BlueJeans);
     let admin = session.sandbox.world().admin_token.clone();

@@ -7,7 +7,7 @@ use super::Session;
 use crate::contract::description::{capture, check_reply, check_request, example};
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn requests_outside_the_description_are_refused() {
     let session = Session::new(Kind::BlueJeans, Spec::default());
     let refresh = session.last_request();
@@ -31,7 +31,7 @@ fn requests_outside_the_description_are_refused() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn examples_fit_their_schemas_and_altered_ones_do_not() {
     for (kind, path) in [(Kind::BlueJeans, ""), (Kind::Zoom, "/users/me")] {
         let session = Session::new(kind, Spec::default());
@@ -47,7 +47,7 @@ fn examples_fit_their_schemas_and_altered_ones_do_not() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn the_sandbox_sends_only_fields_that_the_captures_have() {
     let session = Session::new(Kind::BlueJeans, Spec::default());
     let one_off = session.get("/scheduled_meeting").json[1].take();

@@ -33,7 +33,7 @@ fn list(session: &Session, path: &str) -> Vec<Value> {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn every_webex_reply_fits_the_description() {
     let session = Session::checked(Kind::Webex);
     assert_eq!(session.get("/people/me").status, 200);

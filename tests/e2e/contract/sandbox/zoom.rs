@@ -24,7 +24,7 @@ pub fn segment(uuid: &str) -> String {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn consent_needs_pkce_and_ends_the_earlier_grant() {
     let mut session = Session::checked(Zoom);
     let authorize = format!(
@@ -50,7 +50,7 @@ fn consent_needs_pkce_and_ends_the_earlier_grant() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn the_instances_of_meetings_and_the_room_are_all_of_history() {
     let session = Session::checked(Zoom);
     let mut numbers = vec![session.get("/users/me").json["pmi"].clone()];
@@ -74,7 +74,7 @@ fn the_instances_of_meetings_and_the_room_are_all_of_history() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn page_tokens_expire_and_long_ranges_are_cut() {
     let session = Session::checked(Zoom);
     let second_page = || {
@@ -94,7 +94,7 @@ fn page_tokens_expire_and_long_ranges_are_cut() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn downloads_need_the_token_and_storage_refuses_it() {
     let session = Session::checked(Zoom);
     session.sandbox.world().users[session.user].recordings[0].files[1].ready = false;
@@ -118,7 +118,7 @@ fn downloads_need_the_token_and_storage_refuses_it() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn age_plans_scopes_and_the_daily_limit_have_their_own_errors() {
     let session = Session::checked(Zoom);
     let (user, long_ago) = (session.user, Utc::now() - TimeDelta::days(400));

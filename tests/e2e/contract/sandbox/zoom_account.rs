@@ -148,7 +148,7 @@ fn a_webinar_is_served_only_by_the_calls_for_webinars() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn the_accounts_calls_fit_the_description_and_give_everything() {
     let session = Session { checked: true, ..Session::of_company() };
     session.sandbox.world().company.options.plan = Plan::Business;
@@ -195,7 +195,7 @@ fn the_accounts_calls_fit_the_description_and_give_everything() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn every_event_fits_the_description() {
     let session = Session::of_company();
     let world = session.sandbox.world();
@@ -223,7 +223,7 @@ fn every_event_fits_the_description() {
 }
 
 #[test]
-#[ignore = "reads ../shared"]
+#[ignore = "needs the vendors' documents"]
 fn the_sandbox_signs_as_the_two_samples_were_signed() {
     for (name, timestamp, signature) in SIGNED_SAMPLES {
         let body = read(name).into_bytes();
