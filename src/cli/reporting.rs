@@ -61,14 +61,8 @@ pub fn report(args: &ReportArgs, context: &Context) -> Result<Exit> {
         UsageError("--from is after --to; swap them".into())
     );
     let (storage, path) = (context.load()?.storage, &args.output);
-    let is_ours =
-        path.canonicalize().ok().zip(storage.dir.canonicalize().ok()).is_some_and(|(path, dir)| {
-            let name =
-                path.strip_prefix(dir).map(|name| name.to_string_lossy()).unwrap_or_default();
-            ["meetings.db", "private/", "daemon.lock"].iter().any(|own| name.starts_with(own))
-        });
     ensure!(
-        !is_ours,
+        !storage.owns(path),
         UsageError("--output names one of meetsync's own files; name another".into())
     );
     let page = report::html(

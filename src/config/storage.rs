@@ -1,6 +1,6 @@
 //! Where files are kept.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::model::User;
 use crate::support::fingerprint;
@@ -41,6 +41,22 @@ impl Storage {
     /// Outside `private/`, so that readers can see whether the daemon runs.
     pub fn daemon_lock(&self) -> PathBuf {
         self.dir.join("daemon.lock")
+    }
+
+    /// How far the PostgreSQL mirror has got. Readers need it for `status`.
+    pub fn postgres_note(&self) -> PathBuf {
+        self.dir.join("postgres.json")
+    }
+
+    /// Whether `path` leads to an existing file of ours, or to a side file such as a `-wal`.
+    pub fn owns(&self, path: &Path) -> bool {
+        let (Ok(path), Ok(dir)) = (path.canonicalize(), self.dir.canonicalize()) else {
+            return false;
+        };
+        let name = path.strip_prefix(dir).map(Path::to_string_lossy).unwrap_or_default();
+        ["meetings.db", "private/", "daemon.lock", "postgres.json"]
+            .iter()
+            .any(|own| name.starts_with(own))
     }
 }
 

@@ -3,8 +3,6 @@
 //! Each publisher leaves a note in `storage.dir` of the cursor that it reached, or of its error.
 //! Any reader of `meetings.db` can hold that against the feed.
 
-use std::path::PathBuf;
-
 use anyhow::{Context, Result};
 use rusqlite::Connection;
 use serde::{Deserialize, Serialize};
@@ -84,24 +82,21 @@ pub(super) fn note(
     if new == old {
         return Ok(());
     }
-    new.write(storage).with_context(|| format!("cannot write {}", path(storage).display()))
-}
-
-fn path(storage: &Storage) -> PathBuf {
-    storage.dir.join("postgres.json")
+    new.write(storage)
+        .with_context(|| format!("cannot write {}", storage.postgres_note().display()))
 }
 
 impl Note {
     /// One that is missing or damaged says that nothing is known to be published.
     fn read(storage: &Storage) -> Self {
-        let bytes = std::fs::read(path(storage)).unwrap_or_default();
+        let bytes = std::fs::read(storage.postgres_note()).unwrap_or_default();
         serde_json::from_slice(&bytes).unwrap_or_default()
     }
 
     fn write(&self, storage: &Storage) -> Result<()> {
         // Whoever has the lock is writing a note that is just as fresh.
         if let Some(_lock) = Lock::try_take(&storage.lock("postgres"))? {
-            files::replace(&path(storage), &serde_json::to_vec(self)?, 0o640)?;
+            files::replace(&storage.postgres_note(), &serde_json::to_vec(self)?, 0o640)?;
         }
         Ok(())
     }

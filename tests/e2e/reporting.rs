@@ -80,4 +80,6 @@ fn the_report_counts_its_period_in_its_zone_and_needs_nothing_else() {
     );
     assert_has(&rig.exits(2, "report --output r --from 2025-02-01 --to 2025-01-01"), "swap");
     assert_has(&rig.exits(2, "report --output data/meetings.db-wal"), "own files");
+    rig.write("data/postgres.json", "{}");
+    assert_has(&rig.exits(2, "report --output data/postgres.json"), "own files");
 }
