@@ -1,6 +1,5 @@
 //! What commands share: the settings, the services, and finding a user.
 
-use std::any::Any;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -12,7 +11,7 @@ use signal_hook_tokio::Signals;
 use super::logging::Logging;
 use crate::config::{Config, UsageError};
 use crate::model::{ConnectedBy, User, UserState};
-use crate::provider::{self, ErrorKind, Provider, Session, bluejeans};
+use crate::provider::{self, ErrorKind, Provider, Session};
 use crate::services::Services;
 use crate::store::users;
 use crate::support::suspend;
@@ -102,14 +101,6 @@ impl Live {
             }
             _ => Err(error),
         }
-    }
-
-    pub fn bluejeans(&self) -> Result<&bluejeans::Client> {
-        let client = (&*self.provider as &dyn Any).downcast_ref();
-        let (who, label) = (self.user.label(), self.provider.facts().label);
-        Ok(client.ok_or_else(|| {
-            UsageError(format!("only BlueJeans supports this command, and {who} is a {label} user"))
-        })?)
     }
 }
 

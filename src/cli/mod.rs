@@ -3,6 +3,7 @@
 mod account;
 mod app;
 mod backup;
+mod bluejeans;
 mod changes;
 mod check;
 mod check_user;
