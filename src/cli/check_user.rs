@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Context as _, Result, ensure};
 use serde_json::json;
 
-use super::context::{Context, find_user};
+use super::context::Context;
 use super::{Exit, output};
 use crate::config::UsageError;
 use crate::model::{ConnectedBy, User, UserState};
@@ -14,6 +14,7 @@ use crate::services::Services;
 use crate::support::files;
 use crate::support::text::count;
 use crate::tokens::now_ms;
+use crate::users::find_user;
 
 pub async fn run(name: &str, save_to: Option<&Path>, context: &Context) -> Result<Exit> {
     save_to.map(refuse_used).transpose()?;

@@ -1,4 +1,4 @@
-//! What commands share: the settings, the services, and finding a user.
+//! What commands share: the settings, the services, and a user's session.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,13 +9,13 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook_tokio::Signals;
 
 use super::logging::Logging;
-use crate::config::{Config, UsageError};
-use crate::model::{ConnectedBy, User, UserState};
+use crate::config::Config;
+use crate::model::{ConnectedBy, User};
 use crate::provider::{self, ErrorKind, Provider, Session};
 use crate::services::Services;
-use crate::store::users;
 use crate::support::suspend;
 use crate::tokens::now_ms;
+use crate::users::{self, find_user};
 
 pub struct Context {
     pub config: Option<PathBuf>,
@@ -96,32 +96,10 @@ impl Live {
                 bail!("{error:#}; once the scope is added, {who} must consent again at {link}")
             }
             Some(ErrorKind::NoToken) => {
-                crate::users::reconcile(&self.services).await?;
+                users::reconcile(&self.services).await?;
                 bail!("{error:#}; if the grant has ended, {who} must consent again at {link}")
             }
             _ => Err(error),
         }
     }
-}
-
-pub async fn find_user(services: &Services, name: &str) -> Result<User> {
-    let wanted = name.trim().to_owned();
-    only_one(name, services.store.read(move |db| users::matching(db, &wanted)).await?)
-}
-
-/// An address may belong to several accounts. Removed ones count only if there is no other.
-pub fn only_one(name: &str, mut found: Vec<User>) -> Result<User> {
-    if found.iter().any(|user| user.state != UserState::Removed) {
-        found.retain(|user| user.state != UserState::Removed);
-    }
-    if found.len() > 1 {
-        let handles: Vec<_> = found.iter().map(User::handle).collect();
-        bail!(UsageError(format!(
-            "{name} is more than one user; name one of {}",
-            handles.join(", ")
-        )));
-    }
-    Ok(found.pop().ok_or_else(|| {
-        UsageError(format!("there is no user {name}; `meetsync users list` shows them all"))
-    })?)
 }

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use bytesize::ByteSize;
 use serde_json::json;
 
-use super::context::{Context, Live, find_user};
+use super::context::{Context, Live};
 use super::{Exit, output};
 use crate::archive;
 use crate::config::UsageError;
@@ -14,6 +14,7 @@ use crate::model::{Status, Timestamp, User};
 use crate::services::Services;
 use crate::store::{links, lookups, users};
 use crate::support::text::count;
+use crate::users::find_user;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::context::{Context, find_user};
+use super::context::Context;
 use super::{Exit, output};
 use crate::config::Config;
 use crate::daemon::Daemon;
@@ -10,7 +10,7 @@ use crate::model::{User, UserState};
 use crate::services::Services;
 use crate::support::text::count;
 use crate::sync::{self, Mode, Syncer};
-use crate::users;
+use crate::users::{self, find_user};
 
 #[derive(clap::Args)]
 pub struct SyncArgs {

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::Exit;
-use super::context::{Context, only_one};
+use super::context::Context;
 use super::output::{self, line, relative};
 use crate::health::Problem;
 use crate::health::status::{self, DaemonStatus, Status, UserStatus};
@@ -11,6 +11,7 @@ use crate::model::{Outcome, Stream};
 use crate::store::status::StreamHealth;
 use crate::store::{self, users};
 use crate::support::text::plural;
+use crate::users::only_one;
 
 /// More users or problems of one kind than this are summed up, unless `--all` is given.
 const MOST_USERS: usize = 20;

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use anyhow::Result;
 use serde_json::json;
 
-use super::context::{Context, find_user};
+use super::context::Context;
 use super::{Exit, import, output};
 use crate::model::User;
+use crate::users::find_user;
 use crate::{store, users};
 
 #[derive(clap::Subcommand)]

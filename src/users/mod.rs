@@ -8,6 +8,7 @@ mod control;
 mod discovery;
 mod enrol;
 mod erasure;
+mod lookup;
 mod removal;
 mod roster;
 
@@ -15,5 +16,6 @@ pub use control::{pause, resume, was_removed, welcome_back};
 pub use discovery::{Directory, Owner, discover};
 pub use enrol::{Enrolment, Imported, enrol, import};
 pub use erasure::{Address, Erasure, enforce_exclusions, erase, guard_exclusions, preview_erasure};
+pub use lookup::{find_user, only_one};
 pub use removal::{drop_unowned_grant, remove, removed_by_user};
 pub use roster::{Leftovers, reconcile, tidy};
