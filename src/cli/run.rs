@@ -1,16 +1,13 @@
 //! `run` and `sync`.
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use super::context::Context;
 use super::{Exit, output};
 use crate::config::Config;
 use crate::daemon::Daemon;
-use crate::model::{User, UserState};
-use crate::services::Services;
 use crate::support::text::count;
-use crate::sync::{self, Mode, Syncer};
-use crate::users::{self, find_user};
+use crate::sync::{self, Mode};
 
 #[derive(clap::Args)]
 pub struct SyncArgs {
@@ -34,23 +31,9 @@ pub async fn daemon(context: &Context) -> Result<Exit> {
 
 pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
     let pass = context.with_services(async |services| {
-        let syncer = Syncer::for_command(services.clone());
-        users::enforce_exclusions(services).await?;
-        sync::prune_history(services).await?;
-        sync::prune_changes(services).await?;
-        let untidy =
-            users::tidy(services, users::reconcile(services).await?, &syncer.context.throttle)
-                .await;
-        let only = match &args.user {
-            Some(name) => Some(syncable(services, name).await?),
-            None => None,
-        };
         let bar = output::tally("Syncing");
         let mode = if args.full { Mode::Full } else { Mode::Now };
-        let mut summary = sync::sync_now(&syncer, mode, only.as_ref(), || bar.inc(1)).await?;
-        summary.failed_users += untidy;
-        users::reconcile(services).await?;
-        Ok(summary)
+        sync::sync_once(services, mode, args.user.as_deref(), || bar.inc(1)).await
     });
     let summary = pass.await?;
     if context.json {
@@ -74,14 +57,4 @@ pub async fn sync(args: SyncArgs, context: &Context) -> Result<Exit> {
         }
     }
     Ok(Exit::partial_if(summary.failed_users > 0))
-}
-
-async fn syncable(services: &Services, name: &str) -> Result<User> {
-    let user = find_user(services, name).await?;
-    services.session(&user, None)?;
-    match user.state {
-        UserState::Paused => bail!("{name} is paused; `meetsync users resume {name}` ends that"),
-        UserState::Removed => bail!("{}", users::was_removed(services, &user)),
-        UserState::Active | UserState::NeedsConsent => Ok(user),
-    }
 }

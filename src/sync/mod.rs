@@ -15,6 +15,7 @@ mod inbox;
 mod items;
 mod links;
 mod listings;
+mod once;
 mod plan;
 mod queue;
 mod retention;
@@ -26,6 +27,7 @@ mod work;
 
 pub use events::follow_events;
 pub use inbox::{Inbox, InboxState};
+pub use once::sync_once;
 pub use plan::{plan_due, plan_links, sync_now};
 pub use retention::{prune_changes, prune_history, set_history_floor};
 pub use streams::history_hints;
