@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail};
 use bytesize::ByteSize;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::context::{Context, Live};
 use super::{Exit, output};
 use crate::archive;
 use crate::config::UsageError;
-use crate::model::{Status, Timestamp, User};
+use crate::model::User;
 use crate::services::Services;
-use crate::store::{links, lookups, users};
+use crate::store::{lookups, users};
 use crate::support::text::count;
+use crate::sync::{self, FileLink};
 use crate::users::find_user;
 
 #[derive(clap::Subcommand)]
@@ -34,13 +35,16 @@ pub async fn run(command: Command, context: &Context) -> Result<Exit> {
     let Command::Link { id, user } = command else {
         return archive(context).await;
     };
-    let link = context.with_services(async |services| {
+    let links = context.with_services(async |services| {
         let (owner, recording) = locate(services, &id, user.as_deref()).await?;
         Live::new(services, owner)?
-            .run(async |live| print_links(live, &recording, &id, context.json).await)
+            .run(async |Live { user, provider, session, .. }| {
+                sync::fresh_links(&services.store, user.id, &**provider, session, &recording, &id)
+                    .await
+            })
             .await
     });
-    link.await
+    print_links(&links.await?, context.json)
 }
 
 async fn locate(services: &Arc<Services>, id: &str, user: Option<&str>) -> Result<(User, String)> {
@@ -70,57 +74,35 @@ async fn locate(services: &Arc<Services>, id: &str, user: Option<&str>) -> Resul
     }
 }
 
-/// `id` is the recording's own, or one file's.
-async fn print_links(live: &Live, recording_id: &str, id: &str, json: bool) -> Result<Exit> {
-    let mut recording = live.provider.recording(&live.session, recording_id).await?;
-    let mut records = Vec::new();
-    for file in recording
-        .files
-        .iter_mut()
-        .filter(|file| file.status == Status::Ready && (id == recording_id || id == file.source_id))
-    {
-        let link = match file.link.take() {
-            Some(link) => link,
-            None => live.provider.link(&live.session, recording_id, &file.source_id).await?,
-        };
-        records.push(json!({
-            "source_id": file.source_id,
-            "kind": file.kind,
-            "size_bytes": file.size_bytes,
-            "download_url": link.download_url,
-            "link_expires_at": link.expires_at,
-            "link_needs_token": link.needs_token,
-            "browser_url": link.browser_url,
-        }));
-        file.link = Some(link);
-    }
-    if records.is_empty() {
-        bail!(
-            "{id} has no finished file (the recording is {}); try again later",
-            recording.status.as_str()
-        );
-    }
-    let user = live.user.id;
-    live.services
-        .store
-        .write(move |db| links::set_links(db, user, &recording, Timestamp::now()))
-        .await?;
+fn print_links(links: &[FileLink], json: bool) -> Result<Exit> {
     if json {
-        return output::json(&records);
+        return output::json(&links.iter().map(record).collect::<Vec<_>>());
     }
-    for record in &records {
-        let text = |field: &str| record[field].as_str().unwrap_or_default();
-        let terms = match record["link_expires_at"].as_str() {
-            _ if record["link_needs_token"] == true => {
-                format!("needs the user's token; in a browser, {}", text("browser_url"))
-            }
+    for FileLink { source_id, kind, link, .. } in links {
+        let terms = match link.expires_at {
+            _ if link.needs_token => format!(
+                "needs the user's token; in a browser, {}",
+                link.browser_url.as_deref().unwrap_or_default()
+            ),
             Some(time) => format!("expires {time}"),
             None => "expiry not stated".into(),
         };
-        output::note(format_args!("{} {}: {terms}", text("kind"), text("source_id")));
-        output::line(text("download_url"))?;
+        output::note(format_args!("{} {source_id}: {terms}", kind.as_deref().unwrap_or_default()));
+        output::line(&link.download_url)?;
     }
     Ok(Exit::Done)
+}
+
+fn record(FileLink { source_id, kind, size_bytes, link }: &FileLink) -> Value {
+    json!({
+        "source_id": source_id,
+        "kind": kind,
+        "size_bytes": size_bytes,
+        "download_url": link.download_url,
+        "link_expires_at": link.expires_at,
+        "link_needs_token": link.needs_token,
+        "browser_url": link.browser_url,
+    })
 }
 
 async fn archive(context: &Context) -> Result<Exit> {

@@ -10,6 +10,7 @@ mod cursor;
 mod decide;
 mod due;
 mod events;
+mod fresh_links;
 mod hosts;
 mod inbox;
 mod items;
@@ -26,6 +27,7 @@ mod syncer;
 mod work;
 
 pub use events::follow_events;
+pub use fresh_links::{FileLink, fresh_links};
 pub use inbox::{Inbox, InboxState};
 pub use once::sync_once;
 pub use plan::{plan_due, plan_links, sync_now};
