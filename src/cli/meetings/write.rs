@@ -4,18 +4,16 @@ use std::io::{IsTerminal, stdin};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use chrono_tz::Tz;
-use rusqlite::Connection;
 use serde_json::json;
 
 use super::read::{self, Show};
 use crate::cli::context::Live;
 use crate::cli::{Exit, output, when};
 use crate::config::{self, UsageError};
-use crate::model::{HOUR, ScheduledMeeting, Stream, Subject, Timestamp};
+use crate::model::{HOUR, ScheduledMeeting, Timestamp};
 use crate::provider::bluejeans::{MeetingChanges, NewMeeting};
 use crate::provider::{self, ErrorKind};
-use crate::store::{Mirrored, scheduled};
-use crate::sync::lock_name;
+use crate::sync;
 
 #[derive(clap::Args)]
 pub struct Fields {
@@ -166,9 +164,8 @@ pub async fn cancel(
         );
     }
     client.cancel_meeting(&live.session, id, notice).await.map_err(unknown_outcome)?;
-    let source_id = id.to_owned();
     let exit =
-        mirror(live, move |db, user, now| scheduled::cancel(db, user, &source_id, now)).await;
+        warn_if_unstored(sync::store_cancellation(&live.services, live.user.id, id.into()).await);
     if json {
         output::json(&json!({"source_id": id, "cancelled": true}))?;
     } else {
@@ -194,22 +191,13 @@ async fn store_and_print(
     json: bool,
 ) -> Result<Exit> {
     let record = read::record(&meeting, show)?;
-    let exit = mirror(live, move |db, user, now| meeting.save(db, user, None, now)).await;
+    let exit = warn_if_unstored(sync::store_meeting(&live.services, live.user.id, meeting).await);
     output::record(json, &record).map(|_| exit)
 }
 
 /// The provider has made the change, so failing to store it must not read as failing to make it.
-async fn mirror(
-    live: &Live,
-    change: impl FnOnce(&Connection, i64, Timestamp) -> rusqlite::Result<bool> + Send + 'static,
-) -> Exit {
-    let user = live.user.id;
-    let stored = async {
-        // A sync that listed before the change would otherwise write over it.
-        let _lock = live.services.lock(&lock_name(Subject::User(user), Stream::Scheduled)).await?;
-        live.services.store.write(move |db| change(db, user, Timestamp::now())).await
-    };
-    let stored = stored.await.inspect_err(|error| {
+fn warn_if_unstored(stored: Result<()>) -> Exit {
+    let stored = stored.inspect_err(|error| {
         output::note(format_args!(
             "warning: done, but the tables show it only after the next sync: {error:#}"
         ))
