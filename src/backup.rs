@@ -19,7 +19,7 @@ async fn lock_key(config: &Config) -> Result<Lock> {
 pub async fn copy(config: &Config, dir: &Path) -> Result<bool> {
     let target = Storage { dir: dir.to_owned() };
     let meetings = store::FORMAT.open_as_it_is(&config.storage.meetings_db())?;
-    let grants = tokens::FORMAT.open_as_it_is(&config.storage.tokens_db())?;
+    tokens::check_file(&config.storage)?;
     let is_source = dir.canonicalize().ok() == config.storage.dir.canonicalize().ok();
     if is_source || files::with_suffix(&target.meetings_db(), "-wal").exists() {
         bail!(UsageError(format!(
@@ -42,7 +42,7 @@ pub async fn copy(config: &Config, dir: &Path) -> Result<bool> {
         store::rules::write_list(&target, &list)?;
     }
     // The tokens go last, since they are what goes stale.
-    tokens::FORMAT.copy(&grants, &target.tokens_db()).context("cannot copy tokens.db")?;
+    tokens::copy(&config.storage, &target).context("cannot copy tokens.db")?;
 
     if let Some(copy) = &key_copy {
         std::fs::read(key)
@@ -54,7 +54,7 @@ pub async fn copy(config: &Config, dir: &Path) -> Result<bool> {
 
 /// Returns how many grants there are.
 pub async fn rotate_key(config: &Config) -> Result<usize> {
-    tokens::FORMAT.open_as_it_is(&config.storage.tokens_db())?;
+    tokens::check_file(&config.storage)?;
     ensure!(
         !instance::running(&config.storage).is_some_and(|daemon| daemon.key_is_credential),
         "the daemon has its key from systemd and would not see a new one; stop it, rotate, and \

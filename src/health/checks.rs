@@ -3,16 +3,15 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::finding::{Finding, Verdict};
 use super::{capacity, credentials};
-use crate::config::Config;
+use crate::config::{Config, Storage};
 use crate::model::Timestamp;
 use crate::provider::Providers;
 use crate::services::{Services, reserve_descriptors};
 use crate::support::files;
-use crate::support::sqlite::Format;
 use crate::support::text::count;
 use crate::{store, tokens};
 
@@ -33,8 +32,8 @@ pub fn of_this_machine(config: &Config) -> Vec<Finding> {
             "key",
             tokens::check_key(config).map(|()| Verdict::Fine(key_file.to_string())),
         ),
-        Finding::new("meetings.db", integrity(&store::FORMAT, &storage.meetings_db())),
-        Finding::new("tokens.db", integrity(&tokens::FORMAT, &storage.tokens_db())),
+        Finding::new("meetings.db", integrity(&storage.meetings_db(), quick_check(storage))),
+        Finding::new("tokens.db", integrity(&storage.tokens_db(), tokens::quick_check(storage))),
         Finding::new("retention", retention(config)),
     ]
 }
@@ -152,17 +151,19 @@ fn disk(dir: &Path) -> Result<Verdict> {
     })
 }
 
-fn integrity(format: &Format, path: &Path) -> Result<Verdict> {
-    let damaged = || format!("{} is damaged; restore a backup", path.display());
-    let db = match format.peek(path) {
-        Err(error) if error.is::<rusqlite::Error>() => return Err(error.context(damaged())),
-        other => other?,
-    };
-    let Some(db) = db else {
-        return Ok(Verdict::Fine("made on first use".into()));
-    };
-    let answer: String =
-        db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).with_context(damaged)?;
-    ensure!(answer == "ok", "{}: {answer}", damaged());
-    Ok(Verdict::Fine("intact".into()))
+/// As [`tokens::quick_check`], for `meetings.db`.
+fn quick_check(storage: &Storage) -> Result<Option<String>> {
+    let Some(db) = store::FORMAT.peek(&storage.meetings_db())? else { return Ok(None) };
+    Ok(db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?)
+}
+
+fn integrity(path: &Path, answer: Result<Option<String>>) -> Result<Verdict> {
+    let damaged = format!("{} is damaged; restore a backup", path.display());
+    match answer {
+        Ok(None) => Ok(Verdict::Fine("made on first use".into())),
+        Ok(Some(answer)) if answer == "ok" => Ok(Verdict::Fine("intact".into())),
+        Ok(Some(answer)) => bail!("{damaged}: {answer}"),
+        Err(error) if error.is::<rusqlite::Error>() => Err(error.context(damaged)),
+        Err(error) => Err(error),
+    }
 }

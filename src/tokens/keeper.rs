@@ -1,4 +1,4 @@
-//! The one way to the vault: stores, refreshes and deletes grants.
+//! The one way to a token: stores, refreshes and deletes grants.
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -19,6 +19,5 @@ pub use grant::Setback;
 pub use grant::{Grant, GrantKey, GrantState, now_ms};
 pub use keeper::Keeper;
 pub use lease::Lease;
-pub use offline::{check_key, rotate_key, survey};
+pub use offline::{check_file, check_key, copy, quick_check, rotate_key, survey};
 pub use rotation::rotate;
-pub use vault::FORMAT;

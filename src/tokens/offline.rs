@@ -1,10 +1,10 @@
-//! What commands may do with `tokens.db` while no keeper is open.
+//! What commands may do with `tokens.db` without a keeper. None of it hands out a token.
 
 use anyhow::Result;
 
 use super::grant::Grant;
 use super::vault::{self, FORMAT, Vault};
-use crate::config::Config;
+use crate::config::{Config, Storage};
 
 /// Every grant. It needs no key, and changes nothing.
 pub fn survey(config: &Config) -> Result<Vec<Grant>> {
@@ -18,6 +18,22 @@ pub fn survey(config: &Config) -> Result<Vec<Grant>> {
 /// Refuses a missing or wrong key, or a newer file, and changes nothing.
 pub fn check_key(config: &Config) -> Result<()> {
     Vault::check(config)
+}
+
+/// Refuses a missing, foreign or newer file. It needs no key, and changes nothing.
+pub fn check_file(storage: &Storage) -> Result<()> {
+    FORMAT.open_as_it_is(&storage.tokens_db()).map(drop)
+}
+
+/// SQLite's word on the file: `ok`, or the first damage. `None` if there is no file yet.
+pub fn quick_check(storage: &Storage) -> Result<Option<String>> {
+    let Some(db) = FORMAT.peek(&storage.tokens_db())? else { return Ok(None) };
+    Ok(db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0))?)
+}
+
+/// Writes a snapshot of the file, still sealed and in the format that it has.
+pub fn copy(from: &Storage, to: &Storage) -> Result<()> {
+    FORMAT.copy(&FORMAT.open_as_it_is(&from.tokens_db())?, &to.tokens_db())
 }
 
 /// Seals every grant with a new key, and returns how many there are.
