@@ -7,7 +7,7 @@ use anyhow::{Context as _, Result, bail};
 
 use super::context::Context;
 use super::{Exit, output};
-use crate::config::{self, Config, UsageError};
+use crate::config::{Config, Example, UsageError};
 use crate::provider::Providers;
 use crate::support::files;
 
@@ -41,9 +41,9 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
             path.display()
         )));
     }
-    let mut text = config::EXAMPLE.to_owned();
+    let mut example = Example::default();
     let known = Providers::known();
-    let has_accounts = |name: &&str| config::EXAMPLE.contains(&format!("\n[{name}.account]"));
+    let has_accounts = |name: &&str| example.has_section(&format!("{name}.account"));
     let mut fitting =
         known.iter().copied().filter(|name| args.account_id.is_none() || has_accounts(name));
     let Some(provider) =
@@ -59,28 +59,27 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
         if args.client_id.is_none() {
             bail!(UsageError("--account-id needs --client-id too, from the same app".into()));
         }
-        set(&mut text, section, "id", id.as_str());
+        example.set(section, "id", id.as_str());
     }
     if let Some(id) = &args.client_id {
-        set(&mut text, section, "client_id", id.as_str());
+        example.set(section, "client_id", id.as_str());
     }
     if let Some(file) = &args.client_secret_file {
-        set(
-            &mut text,
+        example.set(
             section,
             "client_secret_file",
             std::path::absolute(file)?.display().to_string(),
         );
     }
     if let Some(url) = &args.public_url {
-        set(&mut text, "http", "public_url", url.as_str());
+        example.set("http", "public_url", url.as_str());
     }
-    set(&mut text, "http", "allowed_email_domains", args.allow_domain.clone());
+    example.set("http", "allowed_email_domains", args.allow_domain.clone());
 
     // Readers need it for `status` and `export`, but not if it is going to hold a secret.
     let mode = if args.client_secret_file.is_some() { 0o644 } else { 0o600 };
     files::create_dir(files::parent(path), 0o755)
-        .and_then(|()| files::create_new(path, mode)?.write_all(text.as_bytes()))
+        .and_then(|()| files::create_new(path, mode)?.write_all(example.text().as_bytes()))
         .with_context(|| format!("cannot write {}", path.display()))?;
     let config = Config::load(Some(path)).inspect_err(|_| drop(files::remove_if_present(path)))?;
     let redirects = Providers::known()
@@ -114,18 +113,4 @@ pub fn run(args: &Args, context: &Context) -> Result<Exit> {
         ),
     };
     output::line(format_args!("Next: {first}run `meetsync check` and `meetsync run`."))
-}
-
-/// Replaces a key's line in the example, commented out or not.
-fn set(text: &mut String, section: &str, key: &str, value: impl Into<toml::Value>) {
-    let start = text.find(&format!("\n[{section}]")).unwrap_or(0);
-    let mut lines = text[start..]
-        .split_inclusive('\n')
-        .scan(start, |at, line| Some((std::mem::replace(at, *at + line.len()), line)));
-    if let Some((at, line)) =
-        lines.find(|(_, line)| line.trim_start_matches("# ").starts_with(&format!("{key} = ")))
-    {
-        let range = at..at + line.len();
-        text.replace_range(range, &format!("{key} = {}\n", value.into()));
-    }
 }

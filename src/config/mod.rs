@@ -2,6 +2,7 @@
 
 mod dates;
 mod error;
+mod example;
 mod http;
 mod notify;
 mod postgres;
@@ -16,9 +17,10 @@ mod values;
 
 pub use dates::{date, date_or_time};
 pub use error::UsageError;
+pub use example::Example;
 pub use http::Http;
 pub use providers::{BLUEJEANS_API, BLUEJEANS_AUTHORIZE};
 pub use secret::{Credentials, prefer_credential};
-pub use settings::{Config, DEFAULT_FILES, EXAMPLE, Log};
+pub use settings::{Config, DEFAULT_FILES, Log};
 pub use storage::{Archive, Storage};
 pub use values::{BLUEJEANS_READ_SCOPES, duration, is_loopback, provider_url, timezone};

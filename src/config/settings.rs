@@ -18,7 +18,6 @@ use super::storage::{Archive, Storage};
 use super::values::{self, duration};
 use crate::model::Timestamp;
 
-pub const EXAMPLE: &str = include_str!("../../config.example.toml");
 pub const DEFAULT_FILES: [&str; 2] = ["config.toml", "/etc/meetsync/config.toml"];
 
 #[derive(Clone, Debug)]
@@ -154,6 +153,7 @@ impl Default for Log {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::config::example::EXAMPLE;
 
     #[test]
     fn the_example_documents_every_key_and_shows_the_defaults() {
