@@ -1,12 +1,10 @@
 //! `users import`.
 
-use std::collections::HashMap;
 use std::fs::File;
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
 use futures_util::{StreamExt, stream};
-use secrecy::ExposeSecret;
 use serde::Serialize;
 use serde_json::json;
 
@@ -15,8 +13,8 @@ use super::import_csv::{self, Row};
 use super::{Exit, output};
 use crate::config::UsageError;
 use crate::services::Services;
-use crate::support::{fingerprint, text};
-use crate::users::{self, Imported};
+use crate::support::text;
+use crate::users::{self, Imported, SeenTokens};
 
 const LARGEST_FILE: u64 = 32 << 20;
 /// Above this, the text output lists only the rows that failed.
@@ -34,16 +32,10 @@ struct Outcome {
 pub async fn run(path: &Path, context: &Context) -> Result<Exit> {
     let rows = read(path)
         .map_err(|error| UsageError(format!("cannot import {}: {error}", path.display())))?;
-    // A token that stands twice is sent once, since a second use may end its grant.
-    let mut first_lines = HashMap::new();
-    let mut is_repeat = |row: &Row| {
-        let digest =
-            row.grant.as_ref().ok().map(|(provider, token)| {
-                fingerprint(format!("{provider}:{}", token.expose_secret()))
-            });
-        digest.is_some_and(|digest| *first_lines.entry(digest).or_insert(row.line) != row.line)
-    };
-    let (repeats, rows): (Vec<_>, Vec<_>) = rows.into_iter().partition(&mut is_repeat);
+    let mut seen = SeenTokens::default();
+    let (repeats, rows): (Vec<_>, Vec<_>) = rows.into_iter().partition(|row| {
+        row.grant.as_ref().is_ok_and(|(provider, token)| seen.is_repeat(provider, token))
+    });
     let import = context.with_services(async |services| {
         let bar = output::progress("Importing", Some(rows.len()));
         let outcomes = stream::iter(rows)

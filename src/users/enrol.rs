@@ -3,9 +3,11 @@
 //! Tokens are stored first, as a grant with no owner, since the provider may already have
 //! killed the ones before them. If finding the owner then fails, a later pass finishes the job.
 
+use std::collections::HashSet;
+
 use anyhow::{Context, Result, bail, ensure};
 use rusqlite::Connection;
-use secrecy::SecretString;
+use secrecy::{ExposeSecret, SecretString};
 
 use super::admission::{self, Admission, Applicant};
 use super::removal::lock_user;
@@ -14,6 +16,7 @@ use crate::provider::{Access, LimitScope, Priority, Provider, Session, Tokens};
 use crate::services::Services;
 use crate::store::progress::{self, Progress, RunRecord};
 use crate::store::{accounts, users};
+use crate::support::fingerprint;
 use crate::tokens::{Grant, GrantKey, Lease, now_ms};
 
 const KEPT: &str = "the token is kept, and the next sync or import finishes enrolling it";
@@ -30,6 +33,18 @@ pub enum Imported {
     New(User, Vec<String>),
     /// This very token was imported before. It is spent, so it was not sent again.
     Already(User),
+}
+
+/// The tokens of one import. One that stands twice is sent once, since a second use may end its
+/// grant.
+#[derive(Default)]
+pub struct SeenTokens(HashSet<String>);
+
+impl SeenTokens {
+    /// Notes the token, and says whether it was noted before.
+    pub fn is_repeat(&mut self, provider: &str, token: &SecretString) -> bool {
+        !self.0.insert(fingerprint(format!("{provider}:{}", token.expose_secret())))
+    }
 }
 
 pub async fn enrol(

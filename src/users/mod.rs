@@ -14,7 +14,7 @@ mod roster;
 
 pub use control::{pause, resume, was_removed, welcome_back};
 pub use discovery::{Directory, Owner, discover};
-pub use enrol::{Enrolment, Imported, enrol, import};
+pub use enrol::{Enrolment, Imported, SeenTokens, enrol, import};
 pub use erasure::{Address, Erasure, enforce_exclusions, erase, guard_exclusions, preview_erasure};
 pub use lookup::{find_user, only_one};
 pub use removal::{drop_unowned_grant, remove, removed_by_user};
