@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use crate::config::UsageError;
 use crate::model::Timestamp;
+use crate::store::catalog::quote;
 use crate::support::sqlite::rows;
 use crate::support::text;
 
@@ -29,7 +30,7 @@ pub fn export(
     mut out: impl Write,
     terminal: bool,
 ) -> Result<()> {
-    let mut sql = format!("SELECT * FROM \"{}\"", checked_name(db, name)?.replace('"', "\"\""));
+    let mut sql = format!("SELECT * FROM {}", quote(&checked_name(db, name)?));
     let columns: Vec<String> = db.prepare(&sql)?.column_names().map(Into::into).collect();
     if since.is_some() {
         if !columns.iter().any(|column| column == "updated_at") {
