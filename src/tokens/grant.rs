@@ -97,4 +97,12 @@ impl Grant {
             state,
         }
     }
+
+    /// That grant when live, failing and dead, the last two since time 0.
+    #[cfg(test)]
+    pub fn samples() -> [Self; 3] {
+        let setback = Setback { first_at: 0, last_at: 0, error: String::new() };
+        let failing = GrantState::Failing(setback.clone());
+        [GrantState::Live, failing, GrantState::Dead { since: 0, setback }].map(Self::sample)
+    }
 }

@@ -260,17 +260,10 @@ mod tests {
 
     use super::*;
     use crate::model::Exclusions;
-    use crate::tokens::{GrantState, Setback};
 
     #[test]
     fn whom_to_purge() {
-        let setback = Setback { first_at: 0, last_at: 0, error: String::new() };
-        let [live, failing, dead] = [
-            GrantState::Live,
-            GrantState::Failing(setback.clone()),
-            GrantState::Dead { since: 0, setback },
-        ]
-        .map(Grant::sample);
+        let [live, failing, dead] = Grant::samples();
         let member = User { connection: ConnectedBy::Account, ..User::sample(Active) };
         let policy = Policy { purge_after: Some(Duration::from_millis(100)), ..Policy::default() };
         for (user, grant, now, reason) in [

@@ -173,17 +173,10 @@ mod tests {
     use super::Mend::*;
     use super::*;
     use crate::model::UserState::Paused;
-    use crate::tokens::{GrantState, Setback};
 
     #[test]
     fn a_users_state_follows_their_grant_and_their_account() {
-        let setback = Setback { first_at: 0, last_at: 0, error: String::new() };
-        let [live, failing, dead] = [
-            GrantState::Live,
-            GrantState::Failing(setback.clone()),
-            GrantState::Dead { since: 0, setback },
-        ]
-        .map(Grant::sample);
+        let [live, failing, dead] = Grant::samples();
         let (own, member) = (User::sample, |state| User {
             connection: ConnectedBy::Account,
             ..User::sample(state)

@@ -10,10 +10,6 @@ fn archiving(spec: Spec) -> Rig {
     rig
 }
 
-fn is_storage(request: &Request) -> bool {
-    request.path.starts_with("/storage/")
-}
-
 /// The archive holds each file once, under the recorded name and hash, and nothing else.
 #[track_caller]
 fn assert_archived(rig: &Rig) {

@@ -1,12 +1,10 @@
 //! `check --user`, and what it saves.
 
-use meetsync::sandbox::{CompanySpec, Kind::Webex};
+use meetsync::sandbox::CompanySpec;
 use serde_json::Value;
 
 use crate::contract::description::capture;
 use crate::harness::*;
-
-const ALL: [Kind; 3] = [BlueJeans, Zoom, Webex];
 
 fn one_user(kind: Kind, meetings: usize, history: usize, recordings: usize) -> Rig {
     let webex_users = usize::from(kind == Webex);

@@ -390,3 +390,8 @@ pub fn lists_history(request: &Request) -> bool {
         || request.path.ends_with("/instances")
         || request.param("meetingType").as_deref() == Some("meeting")
 }
+
+/// A request for a file's bytes.
+pub fn is_storage(request: &Request) -> bool {
+    request.path.starts_with("/storage/")
+}

@@ -24,10 +24,6 @@ fn trim(rig: &Rig, size: u64) {
     (file.size, file.kind) = (size, FileKind::Transcript);
 }
 
-fn is_storage(request: &Request) -> bool {
-    request.path.starts_with("/storage/")
-}
-
 #[track_caller]
 fn assert_holds_the_file(rig: &Rig) {
     let expected = rig.world().users[0].recordings[0].files[0].bytes();
