@@ -81,6 +81,18 @@ fn a_cut_download_resumes_with_a_range_and_a_renewed_link() {
 }
 
 #[test]
+fn a_download_that_zoom_refuses_in_either_form_is_made_with_a_new_token() {
+    for (is_html, refusal) in [(true, 200), (false, 401)] {
+        let rig = archiving(solo(Zoom, 0, 1, 1));
+        rig.world().options.refused_download_is_html = is_html;
+        rig.world().expire_access_tokens(0);
+        let requests = rig.requests(|| rig.ok("recordings archive"));
+        assert_eq!((requests[0].is_api(), requests[0].status), (false, refusal));
+        assert_archived(&rig);
+    }
+}
+
+#[test]
 fn an_error_page_or_a_wrong_size_is_never_saved() {
     let page = |body: &str| Fault::Reply { status: 200, headers: Vec::new(), body: body.into() };
     let rig = archiving(Spec { bluejeans_users: 1, ..solo(Zoom, 0, 1, 1) });

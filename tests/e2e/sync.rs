@@ -231,6 +231,29 @@ fn every_open_question_about_bluejeans_is_handled_either_way() {
 }
 
 #[test]
+fn zooms_and_webexs_listings_are_mirrored_under_their_other_readings() {
+    type Reading = fn(&mut Options);
+    let readings: [(Kind, Reading); 4] = [
+        (Zoom, |options| options.never_held_is_404 = false),
+        (Zoom, |options| options.series_start_time = false),
+        (Webex, |options| options.webex.history_strays = false),
+        (Webex, |options| options.webex.lists_invitations = false),
+    ];
+    for (kind, reading) in readings {
+        let rig = Rig::imported(spec(kind));
+        reading(&mut rig.world().options);
+        let colleague = rig.email(1);
+        let never_held = rig.world().add_meeting(0, days_ago(2));
+        rig.world().users[0].meetings[never_held].invitees = vec![colleague];
+        for hours in [3, 71] {
+            let past = rig.world().add_past(0, hours_ago(hours));
+            rig.world().add_recording(0, past);
+            rig.sync();
+        }
+    }
+}
+
+#[test]
 fn participants_that_the_list_lacks_are_asked_for_once() {
     let rig = Rig::imported(solo(BlueJeans, 0, 0, 0));
     rig.world().options.participants_in_list = false;
