@@ -15,6 +15,7 @@ mod service;
 mod session;
 pub mod shape;
 mod source;
+mod tape;
 mod webex;
 mod witness;
 mod zoom;

@@ -6,9 +6,9 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 use serde::ser::{Serialize, Serializer};
-use serde_json_borrow::Value;
 
 use super::json::Json;
+use super::tape::Value;
 
 /// Hosts paste invitations, passcode included, into these.
 const FREE_TEXT: [&str; 2] = ["description", "agenda"];
@@ -23,59 +23,54 @@ static INVITATION: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(||
 impl Json<'_> {
     /// This value less its secrets and less the keys in `omit`.
     pub fn raw(self, omit: &[&str]) -> String {
-        let mut text = Vec::with_capacity(256);
-        let written =
-            serde_json::to_writer(&mut text, &Scrubbed { value: self.0, omit, beside: None });
-        written.ok().and_then(|()| String::from_utf8(text).ok()).unwrap_or_default()
+        serde_json::to_string(&Scrubbed { json: self, omit, beside: None }).unwrap_or_default()
     }
 }
 
 struct Scrubbed<'a> {
-    value: &'a Value<'a>,
+    json: Json<'a>,
     omit: &'a [&'a str],
     /// For free text: the object whose secrets it might quote.
-    beside: Option<&'a Value<'a>>,
+    beside: Option<Json<'a>>,
 }
 
 impl Serialize for Scrubbed<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let inner = |value, beside| Scrubbed { value, omit: self.omit, beside };
-        match self.value {
-            Value::Object(object) => {
-                let kept = |(key, value): &(&str, &Value)| {
-                    !self.omit.contains(key) && !is_secret(key, value)
-                };
-                let mut members = Vec::with_capacity(object.len());
-                members.extend(object.iter().filter(kept));
-                members.sort_unstable_by_key(|(key, _)| *key);
-                let beside = |key| FREE_TEXT.contains(&key).then_some(self.value);
+        let inner = |json, beside| Scrubbed { json, omit: self.omit, beside };
+        match self.json.value() {
+            Value::Object(_) => {
+                let kept =
+                    |member: &Json| !self.omit.contains(&member.key()) && !is_secret(*member);
+                let mut members = Vec::with_capacity(16);
+                members.extend(self.json.children().filter(kept));
+                members.sort_unstable_by_key(|member| member.key());
+                let beside = |key| FREE_TEXT.contains(&key).then_some(self.json);
                 serializer.collect_map(
-                    members.into_iter().map(|(key, value)| (key, inner(value, beside(key)))),
+                    members.into_iter().map(|json| (json.key(), inner(json, beside(json.key())))),
                 )
             }
-            Value::Array(items) => {
-                serializer.collect_seq(items.iter().map(|item| inner(item, None)))
+            Value::List(_) => {
+                serializer.collect_seq(self.json.children().map(|item| inner(item, None)))
             }
-            Value::Str(text) => serializer.serialize_str(&self.scrub(text)),
-            scalar => scalar.serialize(serializer),
+            Value::Text(text) => serializer.serialize_str(&self.scrub(text)),
+            Value::Number(number) => number.serialize(serializer),
+            Value::Bool(flag) => serializer.serialize_bool(*flag),
+            Value::Null => serializer.serialize_unit(),
         }
     }
 }
 
 impl Scrubbed<'_> {
     fn scrub<'t>(&self, text: &'t str) -> Cow<'t, str> {
-        let Some(object) = self.beside.and_then(Value::as_object) else {
+        let Some(object) = self.beside else {
             return without_query(text).into();
         };
         let mut text = match &*INVITATION {
             Ok(pattern) => pattern.replace_all(text, "$1$2$3[hidden]").into_owned(),
             Err(_) => String::new(),
         };
-        let secrets = object.iter().filter(|(key, value)| is_secret(key, value));
-        for secret in secrets
-            .filter_map(|(_, value)| Json(value).as_text())
-            .filter(|secret| secret.len() >= 4)
-        {
+        let secrets = object.children().filter(|member| is_secret(*member));
+        for secret in secrets.filter_map(Json::as_text).filter(|secret| secret.len() >= 4) {
             text = text.replace(&secret, "[hidden]");
         }
         text.into()
@@ -90,7 +85,7 @@ fn without_query(text: &str) -> &str {
 }
 
 /// Flags such as `addAttendeePasscode` are not secrets.
-fn is_secret(key: &str, value: &Value) -> bool {
+fn is_secret(member: Json) -> bool {
     let starts = |rest: &[u8], mark: &str| {
         rest.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark.as_bytes()))
     };
@@ -106,5 +101,7 @@ fn is_secret(key: &str, value: &Value) -> bool {
         (b'r', b't') => starts(rest, "rtmpUrl"),
         _ => false,
     };
-    !value.is_bool() && (0..key.len().saturating_sub(2)).any(|at| marked(&key.as_bytes()[at..]))
+    let key = member.key().as_bytes();
+    !matches!(member.value(), Value::Bool(_))
+        && (0..key.len().saturating_sub(2)).any(|at| marked(&key[at..]))
 }

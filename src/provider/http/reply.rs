@@ -1,17 +1,17 @@
 //! Reads one reply within limits, and tells a provider's answer from noise.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::time::Duration;
 
+use foldhash::quality::FixedState;
 use parking_lot::Mutex;
 use reqwest::RequestBuilder;
 use reqwest::header::HeaderMap;
-use serde_json_borrow::Value;
 
 use crate::model::{DAY, Timestamp};
 use crate::provider::error::{Error, ErrorKind, Result};
-use crate::provider::json::{Json, with_parsed};
+use crate::provider::json::{Json, with_parsed, with_text};
 
 /// A page of 100 meetings with 500 participants each is about half of either limit.
 const LARGEST_REPLY: usize = 32 << 20;
@@ -110,8 +110,7 @@ impl Reply {
 
     /// Takes the checksum. A list that is the known one is read as empty.
     pub fn compare(&mut self, checksum: &Checksum) {
-        let sum = (self.status == 200)
-            .then(|| BuildHasherDefault::<DefaultHasher>::new().hash_one(&self.body));
+        let sum = (self.status == 200).then(|| FixedState::default().hash_one(&self.body));
         *checksum.received.lock() = sum;
         if sum.is_some() && sum == checksum.known {
             self.body = b"[]".into();
@@ -136,13 +135,15 @@ impl Reply {
             if is_html && !matches!(status, 401 | 429) {
                 return Err(noise("an HTML page in place of JSON"));
             }
-            let text = Value::Str(String::from_utf8_lossy(&self.body[..self.body.len().min(4096)]));
-            let answer = Answer { status, headers, json: Json(&text) };
-            match dialect(&answer) {
-                Some(error) => Err(error),
-                None if empty_is_fine => decode(&answer),
-                None => Err(noise("the reply is not valid JSON, or is nested too deeply")),
-            }
+            let text = String::from_utf8_lossy(&self.body[..self.body.len().min(4096)]);
+            with_text(&text, |json| {
+                let answer = Answer { status, headers, json };
+                match dialect(&answer) {
+                    Some(error) => Err(error),
+                    None if empty_is_fine => decode(&answer),
+                    None => Err(noise("the reply is not valid JSON, or is nested too deeply")),
+                }
+            })
         })
     }
 }
