@@ -172,17 +172,23 @@ fn commit(
     if is_first {
         feed::begin_epoch(db)?;
     }
-    for (write, failure) in writes {
-        run("SAVEPOINT one")?;
-        match write.run(db) {
-            Ok(()) => {}
-            Err(error) if db.is_autocommit() => return Err(error),
-            Err(error) => {
-                *failure = Some(explain(&error));
-                run("ROLLBACK TO one")?;
-            }
+    for (index, (write, failure)) in writes.iter_mut().enumerate() {
+        // A savepoint copies each page that is written, so it is set only to protect other writes.
+        let follows_others = is_first || index > 0;
+        if follows_others {
+            run("SAVEPOINT one")?;
         }
-        run("RELEASE one")?;
+        if let Err(error) = write.run(db) {
+            if db.is_autocommit() {
+                return Err(error);
+            }
+            *failure = Some(explain(&error));
+            let undo = if follows_others { "ROLLBACK TO one" } else { "ROLLBACK; BEGIN IMMEDIATE" };
+            db.execute_batch(undo)?;
+        }
+        if follows_others {
+            run("RELEASE one")?;
+        }
     }
     run("COMMIT")
 }

@@ -176,7 +176,9 @@ fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
     db.busy_timeout(BUSY_TIMEOUT)?;
     // Readers without write access need the -wal and -shm files to outlive us.
     db.file_control(DEFAULT_NAME, FileControl::PersistWal(&mut 1))?;
-    db.set_prepared_statement_cache_capacity(96);
+    db.set_prepared_statement_cache_capacity(128);
+    // Otherwise a statement whose plan could depend on a parameter is compiled on every use.
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     Ok(db)
 }
 
