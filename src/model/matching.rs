@@ -72,6 +72,10 @@ impl Reach {
         self.from <= other.to && other.from <= self.to
     }
 
+    pub fn widened(self, by: i64) -> Self {
+        Self { from: self.from - by, to: self.to + by }
+    }
+
     pub fn union(self, other: Self) -> Self {
         Self { from: self.from.min(other.from), to: self.to.max(other.to) }
     }
@@ -82,6 +86,10 @@ fn planned_end(span: Span) -> Timestamp {
 }
 
 impl Held {
+    pub fn reach(&self) -> Reach {
+        Reach::of_meeting(self.started_at, self.ended_at)
+    }
+
     fn end(&self) -> Timestamp {
         self.ended_at.unwrap_or(self.started_at).max(self.started_at)
     }
@@ -131,6 +139,31 @@ impl Held {
     fn adjoins(&self, other: &Self) -> bool {
         self.started_at - other.end() <= RESTART && other.started_at - self.end() <= RESTART
     }
+}
+
+/// Plans and meetings that touch nothing outside their group, and so can be assigned alone.
+pub struct Group {
+    pub reach: Reach,
+    pub plans: Vec<Plan>,
+    pub meetings: Vec<Held>,
+}
+
+/// The smallest such groups, in order of time.
+pub fn groups(plans: Vec<Plan>, meetings: Vec<Held>) -> Vec<Group> {
+    let plans = plans.into_iter().map(|plan| (Reach::of_plan(plan.span), Some(plan), None));
+    let meetings = meetings.into_iter().map(|meeting| (meeting.reach(), None, Some(meeting)));
+    let mut all: Vec<_> = plans.chain(meetings).collect();
+    all.sort_by_key(|(reach, ..)| reach.from);
+    let mut groups = Vec::<Group>::new();
+    for (reach, plan, meeting) in all {
+        let open = groups.pop_if(|last| last.reach.touches(reach));
+        let mut group = open.unwrap_or(Group { reach, plans: Vec::new(), meetings: Vec::new() });
+        group.reach = group.reach.union(reach);
+        group.plans.extend(plan);
+        group.meetings.extend(meeting);
+        groups.push(group);
+    }
+    groups
 }
 
 /// Each meeting's id, with what it was held for.

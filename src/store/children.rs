@@ -4,14 +4,11 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use rusqlite::types::{Assign, FromSql, ValueRef};
-use rusqlite::{Connection, Result, ToSql, params_from_iter};
+use rusqlite::{Connection, Result, ToSql};
 
-use super::upsert::{Saved, insert_sql};
+use super::upsert::{Saved, insert_all};
 use crate::model::Timestamp;
 use crate::support::sqlite::{execute, rows};
-
-/// Each statement pays once for AUTOINCREMENT's bookkeeping, however many rows it has.
-pub const ROWS_PER_INSERT: usize = 8;
 
 /// A value that can be compared with a stored one.
 #[derive(PartialEq, Eq, Hash)]
@@ -83,11 +80,7 @@ impl<const N: usize> Children<N> {
                 removed |= execute(db, &format!("DELETE FROM {table} WHERE id = ?"), [id])? > 0;
             }
         }
-        let now = Cell::Time(now);
-        for chunk in wanted.chunks(ROWS_PER_INSERT) {
-            let values = [&now].into_iter().chain(chunk.iter().flatten());
-            execute(db, &insert_sql(table, &self.columns, chunk.len()), params_from_iter(values))?;
-        }
+        insert_all(db, table, self.columns, &wanted, now)?;
         Ok(removed || !wanted.is_empty())
     }
 

@@ -54,6 +54,11 @@ pub fn record(
         .map(drop)
 }
 
+pub fn any(db: &Connection, user: i64, stream: Stream) -> Result<bool> {
+    let sql = "SELECT 1 FROM sync_failures WHERE user_id = ? AND stream = ?";
+    Ok(row(db, sql, (user, stream), |_| Ok(()))?.is_some())
+}
+
 pub fn clear(db: &Connection, user: i64, stream: Stream, source_id: &str) -> Result<()> {
     let sql = "DELETE FROM sync_failures WHERE user_id = ? AND stream = ? AND source_id = ?";
     execute(db, sql, (user, stream, source_id)).map(drop)

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use rusqlite::{Connection, Result, ToSql};
 
 use super::children::{Cell, Children};
-use super::matches::{self, Number};
+use super::matches::{self, Arrivals, Number};
 use super::mirrored::{Known, Mirrored};
 use super::rules::Rules;
 use super::upsert::{Saved, insert, set_digest, touch, update};
@@ -45,14 +45,28 @@ impl Mirrored for PastMeeting {
         digest: Option<&str>,
         now: Timestamp,
     ) -> Result<bool> {
-        let rules = Rules::read(db)?;
-        if self.started_at.is_some_and(|start| rules.is_too_old(start)) {
-            return Ok(false);
+        let changed = Self::save_all(&[(self, digest.map(Into::into))], db, user, now)?;
+        Ok(changed == [true])
+    }
+
+    fn save_all(
+        meetings: &[(&Self, Option<String>)],
+        db: &Connection,
+        user: i64,
+        now: Timestamp,
+    ) -> Result<Vec<bool>> {
+        let (rules, mut arrivals) = (Rules::read(db)?, Arrivals::default());
+        let mut changed = Vec::with_capacity(meetings.len());
+        for (meeting, digest) in meetings {
+            let masked = rules.withheld.as_ref().map(|list| list.past_meeting((*meeting).clone()));
+            let meeting = masked.as_ref().unwrap_or(meeting);
+            let is_kept = meeting.started_at.is_none_or(|start| !rules.is_too_old(start));
+            changed
+                .push(is_kept && meeting.write(db, user, digest.as_deref(), &mut arrivals, now)?);
         }
-        match rules.withheld {
-            Some(withheld) => withheld.past_meeting(self.clone()).write(db, user, digest, now),
-            None => self.write(db, user, digest, now),
-        }
+        arrivals.match_up(db, now)?;
+        tie_own_recordings(db, user, now)?;
+        Ok(changed)
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
@@ -63,15 +77,6 @@ impl Mirrored for PastMeeting {
         row(db, sql, [id], |row| {
             Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? })
         })
-    }
-
-    /// Ties the user's recordings to the meetings that have now arrived.
-    fn batch_saved(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
-        let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
-                   FROM meeting_history h
-                   WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
-                   AND h.source_id = r.meeting_source_id";
-        execute(db, sql, (user, now)).map(drop)
     }
 
     /// History outlives the provider's memory of it.
@@ -86,6 +91,7 @@ impl PastMeeting {
         db: &Connection,
         user: i64,
         digest: Option<&str>,
+        arrivals: &mut Arrivals,
         now: Timestamp,
     ) -> Result<bool> {
         let found = hosts::find(db, TABLE, user, &self.source_id)?;
@@ -101,7 +107,8 @@ impl PastMeeting {
 
         let presences = people::presences(&self.participants);
         let total = people::total_seconds(&presences);
-        let mut columns = vec![
+        let mut columns = Vec::with_capacity(13);
+        columns.extend([
             ("user_id", &owner as &dyn ToSql),
             ("source_id", &self.source_id),
             ("meeting_number", &values.meeting_number),
@@ -113,7 +120,7 @@ impl PastMeeting {
             ("has_all_participants", &values.has_all_participants),
             ("is_copy", &false),
             ("raw", &values.raw),
-        ];
+        ]);
         if takes_participants {
             columns.push(("participant_seconds", &total));
         }
@@ -133,7 +140,7 @@ impl PastMeeting {
         let placed = Placement::of(&values);
         if saved.created {
             tie_recordings(db, saved.id, &values, now)?;
-            placed.match_new(db, owner, now)?;
+            placed.match_new(db, owner, arrivals, now)?;
         } else if placed != placed_before || kept.is_some_and(|kept| kept.is_copy) {
             placed.match_again(db, owner, saved.id, &placed_before, now)?;
         }
@@ -209,6 +216,15 @@ fn save_participants(
     PARTICIPANTS.replace(db, meeting, rows.collect(), now)
 }
 
+/// Ties the user's recordings to the meetings that have now arrived.
+fn tie_own_recordings(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
+    let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
+               FROM meeting_history h
+               WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
+               AND h.source_id = r.meeting_source_id";
+    execute(db, sql, (user, now)).map(drop)
+}
+
 /// A meeting that can change hands may have its recording under any user of the provider.
 fn tie_recordings(db: &Connection, meeting: i64, values: &Values, now: Timestamp) -> Result<()> {
     if values.host_id.is_none() {
@@ -251,14 +267,20 @@ impl Placement {
         Some((Number { user, number: self.number.as_deref()? }, self.reach?))
     }
 
-    fn match_new(&self, db: &Connection, user: i64, now: Timestamp) -> Result<()> {
+    fn match_new(
+        &self,
+        db: &Connection,
+        user: i64,
+        arrivals: &mut Arrivals,
+        now: Timestamp,
+    ) -> Result<()> {
         if let Some(key) = &self.occurrence_id {
             matches::link_named(db, user, key, now)?;
         }
-        match self.by_time(user) {
-            Some((number, reach)) => matches::meeting_added(db, number, reach, now),
-            None => Ok(()),
+        if let Some((number, reach)) = self.by_time(user) {
+            arrivals.add(number, reach);
         }
+        Ok(())
     }
 
     fn match_again(

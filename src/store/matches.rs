@@ -1,12 +1,13 @@
 //! Keeps `occurrence_meetings` equal to what [`matching::assign`] makes of the stored plans and
 //! meetings, whichever of them arrives first. A change is worked out from its neighbours alone.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rusqlite::{Connection, Result};
 
-use crate::model::matching::{self, FURTHEST, Held, Plan, Reach, Target};
-use crate::model::{Span, Timestamp};
+use super::upsert::insert_all;
+use crate::model::matching::{self, FURTHEST, Group, Held, Plan, Reach, Target};
+use crate::model::{HOUR, Span, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 
 /// A meeting number at the provider that `user` belongs to.
@@ -16,40 +17,80 @@ pub struct Number<'a> {
     pub number: &'a str,
 }
 
-/// The plans and meetings of one number that could affect each other.
-struct Neighbourhood {
-    plans: Vec<Plan>,
-    meetings: Vec<Held>,
-}
+/// How far beyond a change its neighbours are read, so that one reading nearly always does.
+const MARGIN: i64 = 12 * HOUR;
 
-/// For a meeting that was not stored before. Most have no plan near them, and cost one query.
-pub fn meeting_added(db: &Connection, number: Number, reach: Reach, now: Timestamp) -> Result<()> {
-    if plans(db, number, reach)?.is_empty() {
-        return Ok(());
+/// Where meetings that were not stored before took place, so that each number is matched once.
+#[derive(Default)]
+pub struct Arrivals(BTreeMap<(i64, String), Reach>);
+
+impl Arrivals {
+    pub fn add(&mut self, Number { user, number }: Number, reach: Reach) {
+        let all = self.0.entry((user, number.into())).or_insert(reach);
+        *all = all.union(reach);
     }
-    rematch(db, number, reach, now)
+
+    /// Most numbers have no plan near their meetings, and cost one query.
+    pub fn match_up(self, db: &Connection, now: Timestamp) -> Result<()> {
+        for ((user, number), reach) in self.0 {
+            let number = Number { user, number: &number };
+            let plans = plans(db, number, reach.widened(MARGIN))?;
+            if !plans.is_empty() {
+                rematch_among(db, number, reach, plans, now)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// Brings the matches up to date after a plan or a meeting within `reach` came, went or changed.
 pub fn rematch(db: &Connection, number: Number, reach: Reach, now: Timestamp) -> Result<()> {
-    let Neighbourhood { plans, meetings } = neighbourhood(db, number, reach)?;
-    if meetings.is_empty() {
-        return Ok(());
+    rematch_among(db, number, reach, plans(db, number, reach.widened(MARGIN))?, now)
+}
+
+/// `plans` are those within the margin of `reach`.
+fn rematch_among(
+    db: &Connection,
+    number: Number,
+    reach: Reach,
+    plans: Vec<Plan>,
+    now: Timestamp,
+) -> Result<()> {
+    let read = reach.widened(MARGIN);
+    let (meetings, is_matched): (Vec<_>, Vec<_>) = meetings(db, number, read)?.into_iter().unzip();
+    let matched: HashSet<_> =
+        meetings.iter().zip(is_matched).filter(|(_, is)| *is).map(|(held, _)| held.id).collect();
+    let mut groups = matching::groups(plans, meetings);
+    groups.retain(|group| group.reach.touches(reach));
+    let whole = groups.iter().map(|group| group.reach).fold(reach, Reach::union);
+    if read.union(whole) != read {
+        // Doubling keeps a long chain of neighbours from being read once for each link.
+        return rematch(db, number, whole.widened(whole.to - whole.from), now);
     }
-    let mut wanted = HashMap::<i64, BTreeSet<i64>>::new();
-    for (meeting, target) in matching::assign(&plans, &meetings) {
-        match target {
-            Target::Occurrence(id) => wanted.entry(meeting).or_default().insert(id),
-            Target::Withdrawn(plan) => {
-                restore(db, plan, now)?;
-                return rematch(db, number, reach, now);
-            }
-        };
+
+    let mut wanted = BTreeMap::<i64, BTreeSet<i64>>::new();
+    groups.retain(|group| !group.meetings.is_empty());
+    for Group { plans, meetings, .. } in &groups {
+        wanted.extend(meetings.iter().map(|meeting| (meeting.id, BTreeSet::new())));
+        for (meeting, target) in matching::assign(plans, meetings) {
+            match target {
+                Target::Occurrence(id) => wanted.entry(meeting).or_default().insert(id),
+                Target::Withdrawn(plan) => {
+                    restore(db, plan, now)?;
+                    return rematch(db, number, reach, now);
+                }
+            };
+        }
     }
-    for meeting in &meetings {
-        set_occurrences(db, meeting.id, wanted.remove(&meeting.id).unwrap_or_default(), now)?;
+    let mut first_matches = Vec::new();
+    for (meeting, occurrences) in wanted {
+        if matched.contains(&meeting) {
+            set_occurrences(db, meeting, occurrences, now)?;
+        } else {
+            first_matches.extend(occurrences.into_iter().map(|occurrence| [occurrence, meeting]));
+        }
     }
-    Ok(())
+    add_matches(db, &first_matches, now)
 }
 
 /// Ties the meetings that name this occurrence to it, if it is stored. They need no number or time.
@@ -101,11 +142,12 @@ pub fn set_occurrences(
             execute(db, "DELETE FROM occurrence_meetings WHERE id = ?", [id])?;
         }
     }
-    let sql = "INSERT OR FAIL INTO occurrence_meetings (occurrence_id, meeting_id, first_seen_at, updated_at)
-               VALUES (?1, ?2, ?3, ?3)";
-    wanted
-        .into_iter()
-        .try_for_each(|occurrence| execute(db, sql, (occurrence, meeting, now)).map(drop))
+    let added: Vec<_> = wanted.into_iter().map(|occurrence| [occurrence, meeting]).collect();
+    add_matches(db, &added, now)
+}
+
+fn add_matches(db: &Connection, pairs: &[[i64; 2]], now: Timestamp) -> Result<()> {
+    insert_all(db, "occurrence_meetings", ["occurrence_id", "meeting_id"], pairs, now)
 }
 
 /// Puts a withdrawn sitting back, since it was held after all. Returns the occurrence's id.
@@ -129,22 +171,6 @@ fn named_occurrence(db: &Connection, user: i64, key: &str) -> Result<Option<i64>
                    UNION SELECT s.user_id FROM users u
                    JOIN scheduled_meetings s ON s.former_host = u.source_id WHERE u.id = ?1)";
     row(db, sql, (user, key), |row| row.get(0))
-}
-
-/// Widens `reach` until nothing outside it touches anything inside.
-fn neighbourhood(db: &Connection, number: Number, mut reach: Reach) -> Result<Neighbourhood> {
-    loop {
-        let plans = plans(db, number, reach)?;
-        let planned = plans.iter().map(|plan| Reach::of_plan(plan.span)).fold(reach, Reach::union);
-        let meetings = meetings(db, number, planned)?;
-        let held =
-            meetings.iter().map(|meeting| Reach::of_meeting(meeting.started_at, meeting.ended_at));
-        let widened = held.fold(planned, Reach::union);
-        if widened == reach || meetings.is_empty() {
-            return Ok(Neighbourhood { plans, meetings });
-        }
-        reach = widened;
-    }
 }
 
 fn plans(db: &Connection, Number { user, number }: Number, reach: Reach) -> Result<Vec<Plan>> {
@@ -179,13 +205,20 @@ fn plans(db: &Connection, Number { user, number }: Number, reach: Reach) -> Resu
     Ok(plans)
 }
 
-fn meetings(db: &Connection, Number { user, number }: Number, reach: Reach) -> Result<Vec<Held>> {
-    let sql =
-        "SELECT id, started_at, ended_at, duration_seconds, named_occurrence FROM meeting_history
+/// With each, whether it has a match already.
+fn meetings(
+    db: &Connection,
+    Number { user, number }: Number,
+    reach: Reach,
+) -> Result<Vec<(Held, bool)>> {
+    let sql = "SELECT id, started_at, ended_at, duration_seconds, named_occurrence,
+                      EXISTS (SELECT 1 FROM occurrence_meetings WHERE meeting_id = h.id)
+               FROM meeting_history h
                WHERE user_id = ?1 AND started_at BETWEEN ?3 AND ?4 AND +meeting_number = ?2
                  AND named_host IS NULL AND NOT is_copy
                UNION ALL
-               SELECT h.id, started_at, ended_at, duration_seconds, named_occurrence
+               SELECT h.id, started_at, ended_at, duration_seconds, named_occurrence,
+                      EXISTS (SELECT 1 FROM occurrence_meetings WHERE meeting_id = h.id)
                FROM meeting_history h CROSS JOIN users u ON u.id = h.user_id
                WHERE meeting_number = ?2 AND started_at BETWEEN ?3 AND ?4
                  AND named_host IS NOT NULL AND NOT is_copy
@@ -194,15 +227,15 @@ fn meetings(db: &Connection, Number { user, number }: Number, reach: Reach) -> R
     let mut meetings = rows(db, sql, params, |row| {
         let (started_at, key): (Timestamp, Option<String>) = (row.get(1)?, row.get(4)?);
         let by_length = row.get::<_, Option<i64>>(3)?.map(|seconds| started_at + seconds);
-        Ok(Held {
+        let held = Held {
             id: row.get(0)?,
             started_at,
             ended_at: row.get::<_, Option<Timestamp>>(2)?.or(by_length),
             named: key.map(|key| named_occurrence(db, user, &key)).transpose()?.flatten(),
-        })
+        };
+        Ok((held, row.get(5)?))
     })?;
-    meetings
-        .retain(|meeting| Reach::of_meeting(meeting.started_at, meeting.ended_at).touches(reach));
+    meetings.retain(|(meeting, _)| meeting.reach().touches(reach));
     Ok(meetings)
 }
 

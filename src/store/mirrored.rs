@@ -25,6 +25,16 @@ pub trait Mirrored: Sized + Send + Sync + 'static {
         now: Timestamp,
     ) -> rusqlite::Result<bool>;
 
+    /// As [`Self::save`] for each item and its digest, where that is cheaper done together.
+    fn save_all(
+        items: &[(&Self, Option<String>)],
+        db: &Connection,
+        user: i64,
+        now: Timestamp,
+    ) -> rusqlite::Result<Vec<bool>> {
+        items.iter().map(|(item, digest)| item.save(db, user, digest.as_deref(), now)).collect()
+    }
+
     /// `None` unless the item is stored and not deleted.
     fn known(db: &Connection, user: i64, source_id: &str) -> rusqlite::Result<Option<Known>>;
 
@@ -47,11 +57,6 @@ pub trait Mirrored: Sized + Send + Sync + 'static {
         _now: Timestamp,
     ) -> rusqlite::Result<bool> {
         Ok(false)
-    }
-
-    /// Called after some items were saved, in the same transaction.
-    fn batch_saved(_: &Connection, _user: i64, _now: Timestamp) -> rusqlite::Result<()> {
-        Ok(())
     }
 
     /// The provider still has the item, just saved, but no longer lists it.

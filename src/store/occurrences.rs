@@ -1,10 +1,10 @@
 //! The occurrences of one scheduled meeting: carries out what [`rescheduling`] decides.
 
-use rusqlite::{Connection, Result, params_from_iter};
+use rusqlite::{Connection, Result};
 
-use super::children::{Cell, ROWS_PER_INSERT};
+use super::children::Cell;
 use super::matches::{self, Number};
-use super::upsert::insert_sql;
+use super::upsert::insert_all;
 use crate::model::matching::{EARLY, Reach};
 use crate::model::rescheduling::{self, Listed, Reply, Step, Stored};
 use crate::model::{Span, Timestamp};
@@ -129,29 +129,22 @@ impl<'a> Edit<'a> {
     }
 
     fn add(&mut self, added: &[(Listed, bool)]) -> Result<()> {
-        for chunk in added.chunks(ROWS_PER_INSERT) {
-            let mut values = vec![Cell::Time(self.now)];
-            for (new, in_doubt) in chunk {
-                values.extend([
-                    Cell::Integer(self.meeting),
-                    Cell::Integer(self.user),
-                    Cell::Time(new.span.starts_at),
-                    Cell::time(new.span.ends_at),
-                    Cell::text(new.key),
-                    Cell::Integer((new.span.starts_at <= self.now).into()),
-                    Cell::Integer((*in_doubt).into()),
-                ]);
-                self.touch(new.span);
-                self.new_keys.extend(new.key.map(Into::into));
-            }
-            execute(
-                self.db,
-                &insert_sql("occurrences", &COLUMNS, chunk.len()),
-                params_from_iter(values),
-            )?;
+        let mut rows = Vec::with_capacity(added.len());
+        for (new, in_doubt) in added {
+            rows.push([
+                Cell::Integer(self.meeting),
+                Cell::Integer(self.user),
+                Cell::Time(new.span.starts_at),
+                Cell::time(new.span.ends_at),
+                Cell::text(new.key),
+                Cell::Integer((new.span.starts_at <= self.now).into()),
+                Cell::Integer((*in_doubt).into()),
+            ]);
+            self.touch(new.span);
+            self.new_keys.extend(new.key.map(Into::into));
             self.changed = true;
         }
-        Ok(())
+        insert_all(self.db, "occurrences", COLUMNS, &rows, self.now)
     }
 
     fn confirm(&mut self, old: &Stored, key: Option<&str>, was_cancelled: bool) -> Result<()> {

@@ -7,6 +7,9 @@ use rusqlite::{Connection, Result, ToSql, params_from_iter};
 use crate::model::Timestamp;
 use crate::support::sqlite::{execute, row};
 
+/// Each statement pays once for AUTOINCREMENT's bookkeeping, however many rows it has.
+const ROWS_PER_INSERT: usize = 8;
+
 pub type Column<'a> = (&'static str, &'a dyn ToSql);
 
 #[derive(Clone, Copy)]
@@ -32,10 +35,24 @@ pub fn upsert(
 }
 
 pub fn insert(db: &Connection, table: &str, values: &[Column], now: Timestamp) -> Result<Saved> {
-    let names: Vec<_> = values.iter().map(|(name, _)| *name).collect();
     let params = [&now as &dyn ToSql].into_iter().chain(values.iter().map(|(_, value)| *value));
-    execute(db, &insert_sql(table, &names, 1), params_from_iter(params))?;
+    execute(db, &insert_sql(table, &names(values), 1), params_from_iter(params))?;
     Ok(Saved { id: db.last_insert_rowid(), created: true, changed: true })
+}
+
+pub fn insert_all<const N: usize>(
+    db: &Connection,
+    table: &str,
+    columns: [&str; N],
+    rows: &[[impl ToSql; N]],
+    now: Timestamp,
+) -> Result<()> {
+    for chunk in rows.chunks(ROWS_PER_INSERT) {
+        let values = chunk.iter().flatten().map(|value| value as &dyn ToSql);
+        let params = [&now as &dyn ToSql].into_iter().chain(values);
+        execute(db, &insert_sql(table, &columns, chunk.len()), params_from_iter(params))?;
+    }
+    Ok(())
 }
 
 pub fn update(
@@ -45,11 +62,11 @@ pub fn update(
     values: &[Column],
     now: Timestamp,
 ) -> Result<Saved> {
-    let names = values.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
+    let names = names(values).join(", ");
     let slots =
         (3..values.len() + 3).map(|number| format!("?{number}")).collect::<Vec<_>>().join(", ");
     let sql = format!(
-        "UPDATE {table} SET updated_at = ?1, ({names}) = ({slots}) WHERE id = ?2
+        "UPDATE OR FAIL {table} SET updated_at = ?1, ({names}) = ({slots}) WHERE id = ?2
          AND ({names}) IS NOT ({slots})"
     );
     let params =
@@ -76,20 +93,22 @@ pub fn touch(
 pub fn set_digest(db: &Connection, table: &str, id: i64, digest: Option<&str>) -> Result<()> {
     if let Some(digest) = digest {
         let sql = format!(
-            "UPDATE {table} SET listing_digest = ?1 WHERE id = ?2 AND listing_digest IS NOT ?1"
+            "UPDATE OR FAIL {table} SET listing_digest = ?1 WHERE id = ?2 AND listing_digest IS NOT ?1"
         );
         execute(db, &sql, (digest, id))?;
     }
     Ok(())
 }
 
+fn names(values: &[Column]) -> Vec<&'static str> {
+    values.iter().map(|(name, _)| *name).collect()
+}
+
 /// The first parameter is the current time; each row's values follow.
 /// `OR FAIL` spares SQLite a journal for the statement: the whole write is undone anyway.
-pub fn insert_sql(table: &str, columns: &[&str], count: usize) -> String {
-    let row = format!("(?1, ?1{})", ", ?".repeat(columns.len()));
-    let rows = vec![row.as_str(); count].join(", ");
-    format!(
-        "INSERT OR FAIL INTO {table} (first_seen_at, updated_at, {}) VALUES {rows}",
-        columns.join(", ")
-    )
+fn insert_sql(table: &str, columns: &[&str], count: usize) -> String {
+    let row = [",(?1,?1", &",?".repeat(columns.len()), ")"].concat();
+    let (columns, rows) = (columns.join(","), row.repeat(count));
+    let head = "INSERT OR FAIL INTO ";
+    [head, table, " (first_seen_at,updated_at,", &columns, ") VALUES ", &rows[1..]].concat()
 }

@@ -197,7 +197,6 @@ async fn save<T: Item>(run: &Run<'_>, fetched: Fetched<T>, holder: Option<i64>) 
             return Ok((0, true));
         }
         let changed = item.save(db, owner, digest.as_deref().filter(|_| gap.is_none()), now)?;
-        T::batch_saved(db, owner, now)?;
         if gap.is_none() {
             failures::clear(db, owner, T::STREAM, item.source_id())?;
         }

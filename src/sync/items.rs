@@ -1,73 +1,34 @@
 //! Turns listings into stored items: asks for what a listing lacks, and keeps one bad item
 //! from costing the others.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
+use std::time::Duration;
 
 use anyhow::Result;
-use async_trait::async_trait;
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use rusqlite::Connection;
+use tokio::sync::mpsc;
+use tokio::time::timeout;
 
-use super::decide::{self, Case, Habits, Need, Verdict, Why};
+pub use super::attempts::Item;
+use super::attempts::{self, Attempt, Wanted};
+use super::decide::{self, Habits, Need, Why};
 use super::run::Run;
 use crate::model::{Kind, Timestamp};
 use crate::provider::{self, Ask, Entry, ErrorKind, Fetched, Listed, Unaskable};
-use crate::store::failures::{self, Failure, Recorded};
-use crate::store::lookups::{self, Stored};
-use crate::store::{Known, Mirrored, progress, users};
+use crate::store::failures::{self, Recorded};
+use crate::store::lookups::Stored;
+use crate::store::{Known, progress};
 
-/// Fetched items are committed this many at a time, which is the most that a kill wastes.
-const ITEMS_PER_COMMIT: usize = 16;
+/// Fetched items are committed once there are this many, or once the first has waited this long.
+/// That bounds what a kill wastes.
+const ITEMS_PER_COMMIT: usize = 64;
+const LONGEST_WAIT: Duration = Duration::from_millis(500);
 /// Of the recent items whose changes no listing shows, this many are fetched again on each
 /// run, in turn. That finds late changes while keeping a quiet run's cost fixed.
 const RECHECKS: usize = 2;
-
-#[async_trait]
-pub trait Item: Mirrored + Clone {
-    const CAN_BE_DELETED: bool;
-    /// A refusal of one item by plan or scope is a refusal of all, so it turns the stream off.
-    const ALL_OR_NONE: bool;
-
-    /// `owner` is who has it stored, unless it is certainly new.
-    async fn fetch(
-        run: &Run<'_>,
-        ask: Ask<Self>,
-        owner: Option<i64>,
-    ) -> provider::Result<Fetched<Self>>;
-
-    fn source_id(&self) -> &str;
-
-    /// When it took place, if `sync.since` applies to it.
-    fn at(&self) -> Option<Timestamp>;
-
-    /// Whether the provider is still working on it.
-    fn is_unfinished(&self) -> bool;
-
-    /// Whether more of it may come that no listing will show.
-    fn may_grow(&self) -> bool {
-        false
-    }
-
-    /// The provider's id for its host.
-    fn host_id(&mut self) -> &mut Option<String>;
-}
-
-struct Wanted<T> {
-    owner: i64,
-    source_id: String,
-    kind: Kind,
-    at: Option<Timestamp>,
-    part: Option<Box<T>>,
-    digest: Option<String>,
-    why: Why,
-    is_new: bool,
-    is_recheck: bool,
-    failing_since: Option<Timestamp>,
-}
-
-type Attempt<T> = (Wanted<T>, provider::Result<Fetched<T>>);
 
 /// One run's account of a stream's items.
 pub struct Items<'a, T> {
@@ -257,54 +218,21 @@ impl<'a, T: Item> Items<'a, T> {
         mut batch: Vec<Attempt<T>>,
         resume: Option<String>,
     ) -> Result<()> {
-        let (run, width) = (self.run, self.run.width());
-        let fetch = |wanted: Wanted<T>| async move {
-            let ask = Ask {
-                id: wanted.source_id.clone(),
-                kind: wanted.kind,
-                part: wanted.part.clone(),
-                seen: wanted.why != Why::Guessed,
-                is_recheck: wanted.is_recheck,
-            };
-            let result = T::fetch(run, ask, (!wanted.is_new).then_some(wanted.owner)).await;
-            (wanted, result)
-        };
-        let (mut waiting, mut open) = (wanted.into_iter(), FuturesUnordered::new());
-        loop {
-            open.extend(waiting.by_ref().take(width.get().saturating_sub(open.len())).map(fetch));
-            match open.next().await {
-                Some((_, Err(error)))
-                    if error.stops_the_run() || self.turns_the_stream_off(&error) =>
-                {
-                    drop(open);
-                    self.commit(batch, None).await?;
-                    return Err(error.into());
-                }
-                Some(attempt) => batch.push(attempt),
-                None => return self.commit(batch, resume).await,
-            }
-            while batch.len() >= ITEMS_PER_COMMIT {
-                // The requests go on meanwhile: one that was left waiting would hold its turn.
-                let commit = self.commit(batch.drain(..ITEMS_PER_COMMIT).collect(), None);
-                tokio::pin!(commit);
-                loop {
-                    tokio::select! {
-                        committed = &mut commit => break committed?,
-                        Some(attempt) = open.next() => {
-                            if let (_, Err(error)) = &attempt && error.stops_the_run() {
-                                return commit.await.and(Err(error.clone().into()));
-                            }
-                            batch.push(attempt);
-                        }
-                    }
-                }
-            }
+        if wanted.is_empty() {
+            return self.commit(batch, resume).await;
         }
-    }
-
-    /// An account's listing is worth having even where its items cannot be completed.
-    fn turns_the_stream_off(&self, error: &provider::Error) -> bool {
-        T::ALL_OR_NONE && self.run.user.is_some() && error.is(ErrorKind::NotCovered)
+        let run = self.run;
+        let (done, mut fetched) = mpsc::channel(ITEMS_PER_COMMIT + run.width().get());
+        let fetching = async { Ok(fetch_all(run, wanted, done).await) };
+        let committing = async {
+            while !fill(&mut batch, &mut fetched).await {
+                self.commit(std::mem::take(&mut batch), None).await?;
+            }
+            anyhow::Ok(())
+        };
+        let (ending, ()) = tokio::try_join!(fetching, committing)?;
+        self.commit(batch, resume.filter(|_| ending.is_ok())).await?;
+        Ok(ending?)
     }
 
     async fn commit(&mut self, batch: Vec<Attempt<T>>, resume: Option<String>) -> Result<()> {
@@ -315,16 +243,7 @@ impl<'a, T: Item> Items<'a, T> {
             .extend(batch.iter().map(|(wanted, _)| self.hasher.hash_one(&wanted.source_id)));
         let (subject, kept_for) = (self.run.subject, self.run.provider.facts().keeps_past_meetings);
         let write = move |db: &Connection, now| {
-            let (mut changed, mut doubts) = (0, Vec::new());
-            for owner in batch.iter().map(|(wanted, _)| wanted.owner).collect::<BTreeSet<_>>() {
-                if !users::is_present(db, owner)? {
-                    continue;
-                }
-                for attempt in batch.iter().filter(|(wanted, _)| wanted.owner == owner) {
-                    changed += u64::from(apply(db, attempt, kept_for, now, &mut doubts)?);
-                }
-                T::batch_saved(db, owner, now)?;
-            }
+            let (changed, doubts) = attempts::apply(db, &batch, kept_for, now)?;
             if let Some(resume) = resume {
                 progress::set_resume(db, subject, T::STREAM, &resume)?;
             }
@@ -336,66 +255,56 @@ impl<'a, T: Item> Items<'a, T> {
     }
 }
 
-/// Writes what became of one item. Says whether a mirrored row changed.
-fn apply<T: Item>(
-    db: &Connection,
-    (wanted, result): &Attempt<T>,
-    kept_for: i64,
-    now: Timestamp,
-    doubts: &mut Vec<String>,
-) -> rusqlite::Result<bool> {
-    let Wanted { owner, source_id: id, at, why, failing_since, .. } = wanted;
-    let (user, mut changed) = (*owner, false);
-    let (error, why) = match result {
-        Ok(Fetched { item, gap, digest, .. }) => {
-            let mut digest = wanted.digest.clone().or_else(|| digest.clone());
-            if item.may_grow() {
-                digest = digest.as_deref().map(decide::provisional);
-            }
-            changed = item.save(db, user, digest.as_deref(), now)?;
-            changed |= *why == Why::Unlisted && T::unlisted(db, user, id, now)?;
-            match gap {
-                // What is missing from an item that exists is no evidence against the item.
-                Some(gap) => (gap, Why::Listed),
-                None => return failures::clear(db, user, T::STREAM, id).map(|()| changed),
-            }
-        }
-        Err(error) => (error, *why),
+/// Stops at the first error that is not its item's alone.
+async fn fetch_all<T: Item>(
+    run: &Run<'_>,
+    wanted: Vec<Wanted<T>>,
+    done: mpsc::Sender<Attempt<T>>,
+) -> provider::Result<()> {
+    // An account's listing is worth having even where its items cannot be completed.
+    let turns_the_stream_off = |error: &provider::Error| {
+        T::ALL_OR_NONE && run.user.is_some() && error.is(ErrorKind::NotCovered)
     };
-    if let Some(Unaskable::Instances(meeting)) = Unaskable::of(id)
-        && error.is(ErrorKind::Forbidden)
-        && lookups::was_handed_over(db, user, meeting)?
-    {
-        return failures::clear(db, user, T::STREAM, id).map(|()| false);
-    }
-    let is_stored = T::known(db, user, id)?.is_some();
-    let case = Case {
-        why,
-        is_stored,
-        can_be_deleted: T::CAN_BE_DELETED,
-        at: *at,
-        failing_since: *failing_since,
-    };
-    let verdict = decide::judge(error, case, now);
-    match (&verdict, &wanted.part) {
-        (Verdict::Forget, _) => changed = T::forgotten(db, user, id, kept_for, now)?,
-        (Verdict::Disown, _) => changed = T::disowned(db, user, id, now)?,
-        (Verdict::Doubt, _) => doubts.push(id.clone()),
-        (Verdict::Retry | Verdict::GiveUp, Some(part)) if !is_stored => {
-            changed = part.save(db, user, None, now)?
-        }
-        _ => {}
-    }
-    if matches!(verdict, Verdict::Retry | Verdict::GiveUp | Verdict::Doubt) {
-        let failure = Failure {
-            source_id: id.clone(),
-            at: *at,
-            error: error.to_string(),
-            permanent: verdict == Verdict::GiveUp,
+    let fetch = async |wanted: Wanted<T>| {
+        // Room is taken first, since a request that is left waiting holds its turn.
+        let room = done.reserve().await.map_err(provider::Error::local)?;
+        let ask = Ask {
+            id: wanted.source_id.clone(),
+            kind: wanted.kind,
+            part: wanted.part.clone(),
+            seen: wanted.why != Why::Guessed,
+            is_recheck: wanted.is_recheck,
         };
-        failures::record(db, user, T::STREAM, &failure, now)?;
-    } else {
-        failures::clear(db, user, T::STREAM, id)?;
+        match T::fetch(run, ask, (!wanted.is_new).then_some(wanted.owner)).await {
+            Err(error) if error.stops_the_run() || turns_the_stream_off(&error) => Err(error),
+            result => {
+                room.send((wanted, result));
+                Ok(())
+            }
+        }
+    };
+    let (mut waiting, mut open, width) = (wanted.into_iter(), FuturesUnordered::new(), run.width());
+    loop {
+        open.extend(waiting.by_ref().take(width.get().saturating_sub(open.len())).map(&fetch));
+        match open.next().await {
+            Some(fetched) => fetched?,
+            None => return Ok(()),
+        }
     }
-    Ok(changed)
+}
+
+/// Adds to `batch` until it is full or has waited long enough. Says whether no more will come.
+async fn fill<T>(batch: &mut Vec<T>, fetched: &mut mpsc::Receiver<T>) -> bool {
+    if batch.is_empty() && fetched.recv_many(batch, ITEMS_PER_COMMIT).await == 0 {
+        return true;
+    }
+    let more = async {
+        while batch.len() < ITEMS_PER_COMMIT {
+            if fetched.recv_many(batch, ITEMS_PER_COMMIT).await == 0 {
+                return true;
+            }
+        }
+        false
+    };
+    timeout(LONGEST_WAIT, more).await.unwrap_or(false)
 }

@@ -5,6 +5,7 @@
 //!
 //! `due`, `cursor`, `decide` and `queue` are the rules, and do no I/O.
 
+mod attempts;
 mod context;
 mod cursor;
 mod decide;
