@@ -56,6 +56,17 @@ fn a_deletion_does_not_hide_the_one_row_past_a_capped_first_page() {
 }
 
 #[test]
+fn a_proxys_404_for_a_later_page_does_not_end_the_listing() {
+    let rig = Rig::imported(solo(BlueJeans, 0, 7, 0));
+    rig.world().options.page_cap = 2;
+    rig.fail_always(Fault::html(404), |request| history_page(request) > Some(1));
+    rig.exits(3, "sync");
+    assert_eq!(rig.problems(), ["stream_failed"]);
+    rig.mend();
+    rig.sync();
+}
+
+#[test]
 fn a_zoom_listing_starts_again_if_it_shifts_or_its_token_expires() {
     let rig = Rig::imported(solo(Zoom, 7, 0, 0));
     rig.world().options.page_cap = 2;

@@ -72,7 +72,11 @@ impl Client {
         query: &[(&str, &str)],
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
-        self.past_404s(session, || self.get_once(session, what, path, query, None, &decode)).await
+        let send = || self.get_once(session, what, path, query, None, &decode);
+        // BlueJeans's own 404 for an item need not be JSON.
+        self.past_404s(session, send).await.map_err(|error| {
+            if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
+        })
     }
 
     /// Takes a 404 as it comes.
@@ -102,16 +106,14 @@ impl Client {
         }
         let what = "checking that the API is up, after a 404";
         match self.get_once(session, what, &[], &[], None, |user| user.required_id("id")).await {
-            Err(error) if is_404(&error) => return Err(error.with_kind(ErrorKind::Unavailable)),
+            Err(error) if is_404(&error) => return Err(Error::unavailable(error.to_string())),
             probed => probed?,
         };
-        send().await.map_err(|error| {
-            if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
-        })
+        send().await
     }
 }
 
-pub(super) fn is_404(error: &Error) -> bool {
+fn is_404(error: &Error) -> bool {
     matches!(error.status(), Some(404 | 410))
 }
 

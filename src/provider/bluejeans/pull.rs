@@ -1,6 +1,5 @@
 //! The calls that read history and recordings.
 
-use super::client::is_404;
 use super::pager::{PAGE_SIZE, PageRequest, Pager};
 use super::{Client, wire};
 use crate::model::{DAY, Link, PastMeeting, Recording, Timestamp};
@@ -61,11 +60,9 @@ impl Client {
         filter.extend(query.meeting_number.as_deref().map(|number| ("meetingId", number)));
         let filter = &filter;
         let fetch = |page: PageRequest| async move {
-            let (tentative, path) = (page.tentative, &["meeting_history"]);
+            let path = &["meeting_history"];
             match self.page(session, "listing history", path, filter, page, listed_meeting).await {
-                Err(error) if error.is(ErrorKind::NotFound) || (tentative && is_404(&error)) => {
-                    Ok(Vec::new())
-                }
+                Err(error) if error.is(ErrorKind::NotFound) => Ok(Vec::new()),
                 other => other,
             }
         };
