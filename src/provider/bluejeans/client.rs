@@ -14,6 +14,7 @@ use crate::provider::json::Json;
 use crate::provider::{Error, ErrorKind, Result, Session};
 
 pub(super) const NAME: &str = "bluejeans";
+const PROBING: &str = "checking that the API is up, after a 404";
 
 /// The BlueJeans API. One client serves any number of users, on a Tokio runtime.
 pub struct Client {
@@ -74,7 +75,7 @@ impl Client {
     ) -> Result<T> {
         let send = || self.get_once(session, what, path, query, None, &decode);
         // BlueJeans's own 404 for an item need not be JSON.
-        self.past_404s(session, send).await.map_err(|error| {
+        self.past_404s(session, path, send).await.map_err(|error| {
             if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
         })
     }
@@ -98,18 +99,57 @@ impl Client {
     pub(super) async fn past_404s<T, F: Future<Output = Result<T>>>(
         &self,
         session: &Session,
+        path: &[&str],
         send: impl Fn() -> F,
     ) -> Result<T> {
         match send().await {
             Err(error) if is_404(&error) => {}
             other => return other,
         }
-        let what = "checking that the API is up, after a 404";
-        match self.get_once(session, what, &[], &[], None, |user| user.required_id("id")).await {
-            Err(error) if is_404(&error) => return Err(Error::unavailable(error.to_string())),
-            probed => probed?,
+        match self.probe(session, path).await {
+            Err(error) if is_404(&error) => Err(Error::unavailable(error.to_string())),
+            Err(error) => Err(error),
+            Ok(()) => send().await,
+        }
+    }
+
+    /// A gateway may lose only some routes, so a listing beside `path` is tried first. It gets
+    /// no retries: its own trouble must not cost the caller, and the profile can stand in.
+    async fn probe(&self, session: &Session, path: &[&str]) -> Result<()> {
+        let (listing, query, is_enough): (&[_], &[_], _) = match path {
+            ["meeting_history" | "cms", ..] => (
+                &["meeting_history", "recordings"],
+                &[("pageSize", "1"), ("pageNumber", "1")],
+                true,
+            ),
+            // This listing has just left the meeting out, so it is not the only witness.
+            ["scheduled_meeting", _, ..] => (&["scheduled_meeting"], &[], false),
+            _ => return self.probe_profile(session).await,
         };
-        send().await
+        let listed = async {
+            let request = self.request(session, Method::GET, listing).await?.query(query);
+            let call = Call::new(PROBING, request).at_most_once();
+            self.send(session, call, |reply| reply.elements().map(drop)).await
+        };
+        let listed = match listed.await {
+            Ok(()) if is_enough => return Ok(()),
+            Err(error) if is_404(&error) => return Err(error),
+            listed => listed,
+        };
+        match self.probe_profile(session).await {
+            // An imported grant may lack `user_info`.
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotCovered | ErrorKind::Unauthorized) =>
+            {
+                listed
+            }
+            probed => probed,
+        }
+    }
+
+    async fn probe_profile(&self, session: &Session) -> Result<()> {
+        self.get_once(session, PROBING, &[], &[], None, |user| user.required_id("id").map(drop))
+            .await
     }
 }
 

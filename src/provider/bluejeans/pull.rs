@@ -108,7 +108,7 @@ impl Client {
         let decode = |reply: Json| Ok(reply.elements()?.map(entry).collect());
         let send =
             || self.get_once(session, what, path, &query, Some(page.checksum.clone()), decode);
-        if page.tentative { send().await } else { self.past_404s(session, send).await }
+        if page.tentative { send().await } else { self.past_404s(session, path, send).await }
     }
 }
 

@@ -124,6 +124,48 @@ fn a_gateways_404_on_every_path_deletes_nothing_and_moves_no_cursor() {
 }
 
 #[test]
+fn a_gateways_404_on_history_and_links_alone_deletes_nothing_and_moves_no_cursor() {
+    let rig = Rig::synced(solo(BlueJeans, 0, 2, 2));
+    rig.edit(&format!(
+        "UPDATE recording_files SET link_renew_at = '{0}';
+         UPDATE sync_state SET covered_until = '{0}'",
+        stamp(hours_ago(1))
+    ));
+    let cursor = "SELECT covered_until FROM sync_state WHERE stream = 'meeting_history'";
+    let before = rig.value(cursor);
+    rig.fail_always(Fault::status(404), |request| {
+        request.path.contains("/meeting_history") || request.path.contains("/cms/")
+    });
+    rig.exits(3, "sync");
+    let _daemon = rig.daemon();
+    wait_until("a link was tried", || {
+        rig.count("sync_failures") + rig.count("recordings WHERE deleted_at NOT NULL") > 0
+    });
+    rig.assert_mirrored();
+    assert_eq!(rig.value(cursor), before);
+}
+
+#[test]
+fn a_404_is_proven_without_the_profile_or_without_the_recordings() {
+    let rig = Rig::new(solo(BlueJeans, 1, 0, 0));
+    rig.world().users[0].withheld_scopes = vec!["user_info".into()];
+    rig.world().options.cancelled_is_404 = true;
+    rig.import();
+    let history = "SELECT outcome FROM sync_state WHERE stream = 'meeting_history'";
+    rig.ok("sync");
+    rig.world().users[0].meetings[0].cancelled = true;
+    rig.ok("sync");
+    assert_eq!(rig.value(history), "ok");
+    assert_eq!(rig.count("scheduled_meetings WHERE deleted_at NOT NULL"), 1);
+
+    let rig = Rig::imported(solo(BlueJeans, 0, 0, 0));
+    rig.fail_always(Fault::status(503), |request| request.path.ends_with("/recordings"));
+    rig.exits(3, "sync");
+    assert_eq!(rig.value(history), "ok");
+    assert_eq!(rig.count_requests(|request| request.param("pageSize") == Some("1".into())), 1);
+}
+
+#[test]
 fn a_short_outage_of_404s_never_passes_for_the_end_of_a_listing() {
     for (first, length) in (1..9).flat_map(|first| [(first, 1), (first, 2), (first, 3)]) {
         let rig = Rig::imported(solo(BlueJeans, 0, 7, 0));
