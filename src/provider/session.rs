@@ -121,8 +121,9 @@ pub enum Priority {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
+    /// An account's token has been served, so a 401 is always worth a new one.
     Works,
-    /// It has never worked, even with a new token. More refreshes would not help.
+    /// A new token was refused too. More refreshes would not help.
     Hopeless,
 }
 

@@ -268,6 +268,20 @@ fn a_401_gets_one_refresh_and_one_retry() {
 }
 
 #[test]
+fn items_that_get_a_401_among_others_that_are_served_cost_one_refresh() {
+    let rig = Rig::imported(solo(Zoom, 8, 0, 0));
+    rig.set("sync.concurrency", 1);
+    let ids: Vec<_> = rig.world().users[0].meetings.iter().map(|it| it.id).collect();
+    let refused: Vec<_> = ids.iter().step_by(2).map(|id| format!("/v2/meetings/{id}")).collect();
+    rig.fail_always(Fault::json(401, json!({"code": 124, "message": "No"})), move |request| {
+        refused.contains(&request.path)
+    });
+    let requests = rig.requests(|| rig.exits(3, "sync"));
+    assert_eq!(requests.iter().filter(|request| request.is_refresh()).count(), 1);
+    assert_eq!(rig.count("scheduled_meetings"), 4);
+}
+
+#[test]
 fn pause_resume_and_remove() {
     for kind in ALL {
         let rig = Rig::synced(spec(kind));

@@ -13,6 +13,7 @@ use super::gate::Party;
 use super::pacer::Pacer;
 use super::reply::{Answer, Dialect, Reply, time_until};
 use super::traffic::Traffic;
+use crate::model::ConnectedBy;
 use crate::provider::error::{Error, ErrorKind, Result};
 use crate::provider::json::Json;
 use crate::provider::session::{Access, Priority, Session, Standing};
@@ -64,7 +65,10 @@ impl Http {
             let access = session.tokens.current().await?;
             let error = match self.attempt(&pacer, &call, Some(&access), witness, &decode).await {
                 Ok(value) => {
-                    session.calls.lock().insert(call.what, Standing::Works);
+                    // An account's token costs nothing to replace. A user's rotates their grant.
+                    if session.connection == ConnectedBy::Account {
+                        session.calls.lock().insert(call.what, Standing::Works);
+                    }
                     return Ok(value);
                 }
                 Err(error) => error.without(access.token.expose_secret()).during(call.what),
