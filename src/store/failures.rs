@@ -73,6 +73,22 @@ pub fn clear_for_deleted_files(db: &Connection) -> Result<()> {
     execute(db, sql, []).map(drop)
 }
 
+/// Drops the meetings from `from` on that only a recording suggested, and that a run which
+/// began at `began` gave up on at once.
+pub fn clear_failed_guesses(
+    db: &Connection,
+    user: i64,
+    began: Timestamp,
+    from: Option<Timestamp>,
+) -> Result<()> {
+    let sql = "DELETE FROM sync_failures
+               WHERE user_id = ?1 AND stream = 'meeting_history' AND permanent
+                 AND first_failed_at >= ?2 AND coalesce(item_at >= ?3, 1)
+                 AND source_id IN (SELECT meeting_source_id FROM recordings
+                                   WHERE user_id = ?1 AND meeting_id IS NULL)";
+    execute(db, sql, (user, began, from)).map(drop)
+}
+
 pub fn recorded(db: &Connection, subject: Subject, stream: Stream) -> Result<Vec<Recorded>> {
     let sql = format!(
         "SELECT source_id, permanent, first_failed_at, last_failed_at, user_id, item_at

@@ -7,7 +7,7 @@ use super::links::set_link;
 use super::mirrored::{Known, Mirrored};
 use super::rules::Rules;
 use super::upsert::{set_digest, upsert};
-use crate::model::{Recording, RecordingFile, Status, Stream, Timestamp};
+use crate::model::{Kind, Recording, RecordingFile, Status, Stream, Timestamp};
 use crate::support::sqlite::{execute, row, rows};
 
 impl Mirrored for Recording {
@@ -71,8 +71,11 @@ impl Recording {
             ("meeting_id", &meeting as &dyn ToSql),
             ("meeting_source_id", &self.meeting_source_id),
             ("deleted_at", &None::<Timestamp>),
-            ("meeting_kind", &self.kind),
         ];
+        // A reply that does not say is taken for a meeting.
+        if self.kind != Kind::Meeting {
+            values.push(("meeting_kind", &self.kind));
+        }
         if self.title.is_some() {
             values.push(("title", &self.title));
         }

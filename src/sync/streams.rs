@@ -19,7 +19,7 @@ use crate::provider::{
     self, Ask, Entry, Error, ErrorKind, Fetched, Hints, Listed, Pages, Query, Reach, ScheduleQuery,
 };
 use crate::store::lookups::{self, Stored};
-use crate::store::{Store, progress, users};
+use crate::store::{Store, failures, progress, users};
 
 pub async fn pull(run: &Run<'_>, stream: Stream, depth: Depth) -> Result<Pulled> {
     match stream {
@@ -117,10 +117,20 @@ async fn pull_history(run: &Run<'_>, depth: Depth) -> Result<Pulled> {
         let account = Subject::Account(run.provider.facts().name);
         let account = run.read(move |db| progress::get(db, account, Stream::History)).await?;
         if account_serves(&account) {
-            return listings::pull_older::<PastMeeting>(run, account.covered_from).await;
+            return pull_older_history(run, account.covered_from).await;
         }
     }
     listings::pull::<PastMeeting>(run, depth).await
+}
+
+/// An account's list of recordings does not say which are webinars or uploads, so one that
+/// leads to no past meeting is no failure.
+async fn pull_older_history(run: &Run<'_>, before: Option<Timestamp>) -> Result<Pulled> {
+    let pulled = listings::pull_older::<PastMeeting>(run, before).await;
+    let (user, began) = (run.user()?.id, run.started_at);
+    let from = run.provider.facts().history_reach.map(|reach| began - reach);
+    run.write(move |db, _| Ok((0, failures::clear_failed_guesses(db, user, began, from)?))).await?;
+    pulled
 }
 
 async fn pull_recordings(run: &Run<'_>, depth: Depth) -> Result<Pulled> {

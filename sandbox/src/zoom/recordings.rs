@@ -14,7 +14,7 @@ use crate::reply::{Handled, Merged, Reply, extend, numeric};
 use crate::{File, FileKind, Kind, Recording, Request, World, consent, storage};
 
 pub(super) fn list(call: &Call) -> Handled {
-    list_of(call.query, &[call.user_index])
+    list_of(call.query, &[call.user_index], recording_json)
 }
 
 /// Those of every active and deactivated user of the account.
@@ -26,10 +26,14 @@ pub(super) fn list_all(query: Query) -> Handled {
     if !company.options.recordings_in_plan {
         return Err(not_in_plan(&company.id));
     }
-    list_of(query, &query.world.staff())
+    list_of(query, &query.world.staff(), account_entry)
 }
 
-fn list_of(query: Query, users: &[usize]) -> Handled {
+fn list_of(
+    query: Query,
+    users: &[usize],
+    entry: fn(&World, usize, &Recording) -> Value,
+) -> Handled {
     let (world, (from, to)) = (query.world, days(query)?);
     let in_trash = query.param("trash").as_deref() == Some("true");
     let number = query.param("meeting_id");
@@ -43,9 +47,8 @@ fn list_of(query: Query, users: &[usize]) -> Handled {
     });
     let mut matching: Vec<_> = matching.collect();
     matching.sort_by_key(|(_, recording)| Reverse(recording.start));
-    let mut body = Pager::new(query).page("meetings", &matching, |&(user, it)| {
-        Merged(recording_json(world, user, it), &it.extra)
-    })?;
+    let mut body = Pager::new(query)
+        .page("meetings", &matching, |&(user, it)| Merged(entry(world, user, it), &it.extra))?;
     extend(&mut body, json!({ "from": from, "to": to }));
     Ok(Reply::ok(&body))
 }
@@ -124,6 +127,18 @@ fn recording_json(world: &World, user: usize, recording: &Recording) -> Value {
         "recording_play_passcode": format!("{}-play", recording.passcode),
         "recording_files": recording.files.iter().map(|it| file_json(world, user, recording, it)).collect::<Value>(),
     })
+}
+
+/// The account's list is described with fewer fields than a user's.
+fn account_entry(world: &World, user: usize, recording: &Recording) -> Value {
+    let mut body = recording_json(world, user, recording);
+    for key in ["type", "account_id", "recording_play_passcode"] {
+        body.as_object_mut().map(|fields| fields.remove(key));
+    }
+    for file in body["recording_files"].as_array_mut().into_iter().flatten() {
+        file.as_object_mut().map(|fields| fields.remove("file_extension"));
+    }
+    body
 }
 
 fn file_json(world: &World, user: usize, recording: &Recording, file: &File) -> Value {

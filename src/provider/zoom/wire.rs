@@ -294,11 +294,24 @@ fn file(entry: Json, recording: Json) -> RecordingFile {
             "tb" => "timeline".into(),
             other => other.into(),
         }),
-        extension: entry.id("file_extension").map(|word| word.to_lowercase()).or(file_type),
+        extension: entry
+            .id("file_extension")
+            .map(|word| word.to_lowercase())
+            .or(file_type.map(usual_extension)),
         status: if finished { Status::Ready } else { Status::Processing },
         size_bytes,
         link,
         raw: entry.raw(&["download_url", "play_url"]),
+    }
+}
+
+/// An account's list gives no extensions. MP4, M4A and CSV are their own.
+fn usual_extension(file_type: String) -> String {
+    match file_type.as_str() {
+        "transcript" | "cc" => "vtt".into(),
+        "chat" => "txt".into(),
+        "timeline" | "tb" | "summary" => "json".into(),
+        _ => file_type,
     }
 }
 

@@ -118,6 +118,39 @@ fn the_report_is_read_as_far_back_as_it_goes_and_the_union_goes_further() {
 }
 
 #[test]
+fn the_accounts_list_of_recordings_names_neither_types_nor_extensions() {
+    let rig = Rig::company(3, 10);
+    let mut world = rig.world();
+    let [webinar, upload] = [250, 260].map(|days| world.add_past(1, days_ago(days)));
+    world.users[1].history[webinar].number = "85000000001".into();
+    world.company.webinars.insert("85000000001".into());
+    let [of_webinar, _] = [webinar, upload].map(|past| world.add_recording(1, past));
+    world.users[1].history.remove(upload);
+    let recording = &mut world.users[1].recordings[of_webinar];
+    let types = ["MP4", "M4A", "TRANSCRIPT", "CC", "CHAT", "TB", "SUMMARY", "CSV"];
+    let files = types.map(|word| json!({"id": word, "file_type": word}));
+    recording.extra.insert("recording_files".into(), files.to_vec().into());
+    let id = recording.id.clone();
+    drop(world);
+
+    rig.ok("sync");
+    let extensions = format!(
+        "SELECT extension FROM recording_files f JOIN recordings r ON r.id = recording_id
+         WHERE r.source_id = '{id}' ORDER BY f.id"
+    );
+    assert_eq!(rig.rows(&extensions), ["mp4", "m4a", "vtt", "vtt", "txt", "json", "json", "csv"]);
+    assert_eq!(rig.count("recordings WHERE meeting_id IS NULL"), 2);
+    assert_eq!(rig.count("sync_failures"), 0);
+
+    // The recording's own reply has its type.
+    rig.world().users[1].recordings[of_webinar].extra.clear();
+    rig.ok(&format!("recordings link {id}"));
+    rig.ok("sync --full");
+    let kind = format!("SELECT meeting_kind FROM recordings WHERE source_id = '{id}'");
+    assert_eq!((rig.value(&kind), rig.count("sync_failures")), ("webinar".into(), 0));
+}
+
+#[test]
 fn an_occurrence_that_nobody_held_is_a_no_show() {
     let rig = Rig::small_company();
     let index = rig.world().add_meeting(1, days_ago(5));

@@ -37,10 +37,6 @@ pub fn is_attested(kind: Kind, place: &str, flaw: Flaw, value: &Value) -> bool {
                 "{accountId}/recordings.meetings.id",
             ]) && value.is_number()
         }
-        // That list again: these are in the captured entries of a user's list.
-        (Zoom, Flaw::Undeclared) if place.starts_with("/accounts/") => {
-            at(&[".type", ".account_id", ".recording_play_passcode", ".file_extension"])
-        }
         // The notes: its dates are those of a user's list, though described with a time.
         (Zoom, Flaw::Value) if place.starts_with("/accounts/") && at(&["from", "to"]) => true,
         (Zoom, Flaw::Value) => {
