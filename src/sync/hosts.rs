@@ -9,15 +9,22 @@ use tracing::warn;
 use super::items::Item;
 use super::run::Run;
 use super::work::Depth;
-use crate::model::{Kind, Stream};
-use crate::provider::{Ask, Entry, Host, Listed};
+use crate::model::{Kind, Stream, Subject};
+use crate::provider::{self, Ask, Entry, Host, Listed};
 use crate::store::accounts::{self, StrayHost};
+use crate::store::progress::{self, Progress};
 use crate::users::{Directory, Owner};
+
+/// In the row of a host whose lookup got no answer, this joins their address to the meeting
+/// that is to be asked about again.
+const UNANSWERED: &str = " of the meeting ";
 
 pub struct Hosts<T> {
     pub directory: Arc<Directory>,
     /// Hosts whom the directory lacks, and who each turned out to be.
     strays: HashMap<String, Option<i64>>,
+    /// Hosts whose lookup got no answer, each with the meeting that was asked about.
+    unanswered: HashMap<String, String>,
     /// Entries whose host one of their other meetings may yet reveal.
     set_aside: Vec<Listed<T>>,
     has_shown_a_basic_host: bool,
@@ -32,11 +39,74 @@ impl<T: Item> Hosts<T> {
     pub async fn load(run: &Run<'_>, depth: Depth) -> Result<Self> {
         let directory = run.context.directory(&*run.provider, &run.session, false).await?;
         let provider = run.provider.facts().name;
-        let mut strays = run.read(move |db| accounts::stray_hosts(db, provider)).await?;
+        let strays = run.read(move |db| accounts::stray_hosts(db, provider)).await?;
+        let (waiting, mut strays): (Vec<_>, Vec<_>) =
+            strays.into_iter().partition(|stray| stray.host.contains(UNANSWERED));
         // A complete listing asks about the unmatched ones again.
         strays.retain(|stray| stray.user_id.is_some() || depth == Depth::Recent);
-        let strays = strays.into_iter().map(|stray| (stray.host, stray.user_id)).collect();
-        Ok(Self { directory, strays, set_aside: Vec::new(), has_shown_a_basic_host: false })
+        let mut hosts = Self {
+            directory,
+            strays: strays.into_iter().map(|stray| (stray.host, stray.user_id)).collect(),
+            unanswered: HashMap::new(),
+            set_aside: Vec::new(),
+            has_shown_a_basic_host: false,
+        };
+        // Until the first listing is over, none would go back for what was passed over.
+        if T::STREAM == Stream::History && run.before.covered_until.is_some() {
+            for stray in waiting {
+                hosts.ask_again(run, stray).await?;
+            }
+        }
+        Ok(hosts)
+    }
+
+    /// Repeats a lookup that got no answer. Whoever is found has had meetings passed over, so
+    /// they lose their cursor, and this run's listing goes back for them.
+    async fn ask_again(&mut self, run: &Run<'_>, waiting: StrayHost) -> Result<()> {
+        let Some((host, meeting)) = waiting.host.split_once(UNANSWERED) else { return Ok(()) };
+        let owner = match self.strays.get(host) {
+            Some(Some(id)) => Some(Owner::User(*id)),
+            _ => self.host_of(run, meeting).await?,
+        };
+        let Some(owner) = owner else {
+            self.unanswered.insert(host.into(), meeting.into());
+            return Ok(());
+        };
+        let user_id = if let Owner::User(id) = owner { Some(id) } else { None };
+        self.strays.insert(host.into(), user_id);
+        let found = StrayHost { host: host.into(), user_id, last_at: waiting.last_at };
+        let provider = run.provider.facts().name;
+        run.write(move |db, _| {
+            accounts::forget_stray_host(db, provider, &waiting.host)?;
+            if owner != Owner::Nobody {
+                accounts::note_stray_host(db, provider, &found)?;
+            }
+            if let Some(user) = user_id.map(Subject::User) {
+                let behind =
+                    Progress { covered_until: None, ..progress::get(db, user, T::STREAM)? };
+                progress::set(db, user, T::STREAM, &behind)?;
+            }
+            Ok((0, ()))
+        })
+        .await
+    }
+
+    /// Whose a past meeting is, by its host's id. `None` if the provider gave no answer.
+    async fn host_of(&self, run: &Run<'_>, meeting: &str) -> provider::Result<Option<Owner>> {
+        let ask = Ask {
+            id: meeting.into(),
+            kind: Kind::Meeting,
+            part: None,
+            seen: true,
+            is_recheck: false,
+        };
+        match run.provider.past_meeting(&run.session, ask).await.map(|fetched| fetched.item.host_id)
+        {
+            Ok(Some(id)) => Ok(Some(self.directory.owner(&Host::Id(id)))),
+            Err(error) if error.stops_the_run() => Err(error),
+            Err(error) if error.may_pass() => Ok(None),
+            _ => Ok(Some(Owner::Unknown)),
+        }
     }
 
     /// The entries that are to be stored, each with its owner.
@@ -101,19 +171,12 @@ impl<T: Item> Hosts<T> {
         let can_ask =
             T::STREAM == Stream::History && listed.kind == Kind::Meeting && listed.entry.is_ok();
         if can_ask && !matches!(listed.host, Some(Host::Id(_))) {
-            let ask = Ask {
-                id: listed.source_id.clone(),
-                kind: listed.kind,
-                part: None,
-                seen: true,
-                is_recheck: false,
-            };
-            let fetched = run.provider.past_meeting(&run.session, ask).await;
-            is_settled |= !fetched.as_ref().is_err_and(|error| error.may_pass());
-            match fetched.map(|fetched| fetched.item.host_id) {
-                Ok(Some(id)) => owner = self.directory.owner(&Host::Id(id)),
-                Err(error) if error.stops_the_run() => return Err(error.into()),
-                _ => {}
+            match (self.host_of(run, &listed.source_id).await?, name) {
+                (Some(found), _) => (owner, is_settled) = (found, true),
+                (None, Some(name)) => {
+                    self.unanswered.entry(name.clone()).or_insert_with(|| listed.source_id.clone());
+                }
+                (None, None) => {}
             }
         }
         let user_id = match owner {
@@ -134,7 +197,10 @@ impl<T: Item> Hosts<T> {
             self.strays.extend(name.map(|name| (name.clone(), user_id)));
         }
         if name.is_some() || user_id.is_none() {
-            let host = name.cloned().unwrap_or_else(|| "(not named)".into());
+            let mut host = name.cloned().unwrap_or_else(|| "(not named)".into());
+            if let Some(meeting) = self.unanswered.get(&host).filter(|_| !is_settled) {
+                host = format!("{host}{UNANSWERED}{meeting}");
+            }
             let stray = StrayHost { host, user_id, last_at: listed.at.unwrap_or(run.started_at) };
             run.write(move |db, _| Ok((0, accounts::note_stray_host(db, provider, &stray)?)))
                 .await?;

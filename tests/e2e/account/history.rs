@@ -210,16 +210,33 @@ fn a_host_who_matches_no_user_is_reported_and_costs_nobody_else() {
 
 #[test]
 fn a_host_whose_address_changed_is_found_by_their_id() {
-    let rig = Rig::company(3, 10);
-    let past = rig.world().add_past(1, days_ago(2));
-    rig.world().users[1].history[past].number = "85000000001".into();
-    let (old, new) = ("old.name@example.com", rig.email(1));
-    rig.world().users[1].email = old.into();
-    rig.world().users[1].extra.insert("email".into(), new.as_str().into());
-    rig.ok("sync");
-    let hosted = format!("meeting_history JOIN users u ON u.id = user_id WHERE email = '{new}'");
-    assert_eq!(rig.count(&hosted), rig.world().users[1].history.len());
-    assert_eq!(rig.problems(), [] as [&str; 0]);
+    for failing_passes in [0, 2] {
+        let rig = Rig::company(3, 10);
+        let past = rig.world().add_past(1, days_ago(20));
+        rig.world().users[1].history[past].number = "85000000001".into();
+        let (old, new) = ("old.name@example.com", rig.email(1));
+        rig.world().users[1].email = old.into();
+        rig.world().users[1].extra.insert("email".into(), new.as_str().into());
+        if failing_passes > 0 {
+            // Only the lookup can find this meeting, and no recent listing holds it.
+            let host = &mut rig.world().users[1];
+            host.history = vec![host.history[past].clone()];
+            host.recordings.clear();
+        }
+        rig.fail_always(Fault::status(503), |request| {
+            request.path.starts_with("/v2/past_meetings/") && request.path.matches('/').count() == 3
+        });
+        for _ in 0..failing_passes {
+            rig.ok("sync");
+            assert_eq!(rig.problems(), ["host_unmatched"]);
+        }
+        rig.mend();
+        rig.ok("sync");
+        let hosted =
+            format!("meeting_history JOIN users u ON u.id = user_id WHERE email = '{new}'");
+        assert_eq!(rig.count(&hosted), rig.world().users[1].history.len());
+        assert_eq!(rig.problems(), [] as [&str; 0]);
+    }
 }
 
 #[test]
