@@ -116,7 +116,7 @@ impl Client {
             Ok(connections) => (connections, None),
             Err(error) if error.is(ErrorKind::NotFound) => (Vec::new(), Some(error)),
             // The meeting itself is known, and is worth keeping.
-            Err(error) if error.is_final() || (by_account && error.is(ErrorKind::NotCovered)) => {
+            Err(error) if error.is_final() || (by_account && is_not_granted(&error)) => {
                 let gap = Some(error.with_kind(ErrorKind::NotServed));
                 return Ok(Fetched { item: meeting, gap, digest: None, host });
             }
@@ -177,6 +177,12 @@ impl Client {
             Err(Error::new(ErrorKind::NotCovered, message))
         }
     }
+}
+
+/// An account's token may read any host's participants, so code 200 is about the plan or the
+/// app's rights, whatever its words.
+fn is_not_granted(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::NotCovered | ErrorKind::Forbidden)
 }
 
 fn is_of_a_webinar(error: &Error) -> bool {

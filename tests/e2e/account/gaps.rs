@@ -99,3 +99,20 @@ fn a_transferred_recording_is_there_once() {
     rig.ok("sync --full");
     assert_eq!(rig.rows(&sql), [rig.email(to)]);
 }
+
+#[test]
+fn participants_that_the_plan_refuses_are_a_gap_in_any_words() {
+    for message in ["Only available for Paid or ZMP account: 1.", "No permission."] {
+        let rig = Rig::company(3, 10);
+        let past = rig.world().add_past(1, days_ago(2));
+        rig.world().users[1].history[past].number = "85000000001".into();
+        rig.world().company.webinars.insert("85000000001".into());
+        rig.fail_always(Fault::json(400, json!({"code": 200, "message": message})), |request| {
+            request.path.starts_with("/v2/past_webinars/")
+        });
+        rig.ok("sync");
+        let gaps = "sync_failures JOIN meeting_history USING (source_id)
+                    WHERE permanent AND meeting_number = '85000000001'";
+        assert_eq!(rig.count(gaps), 1);
+    }
+}
