@@ -64,6 +64,15 @@ pub trait Source: Send + Sync {
         ask: Ask<ScheduledMeeting>,
     ) -> Result<ScheduledMeeting>;
 
+    /// The same, but a meeting whose invitees are refused comes without them, and with that gap.
+    async fn scheduled_or_part(
+        &self,
+        session: &Session,
+        ask: Ask<ScheduledMeeting>,
+    ) -> Result<Fetched<ScheduledMeeting>> {
+        self.scheduled(session, ask).await.map(Fetched::from)
+    }
+
     async fn list_history(
         &self,
         session: &Session,

@@ -25,6 +25,13 @@ pub fn watched(db: &Connection, user: i64) -> Result<Vec<Stored>> {
     rows(db, sql, [user], stored)
 }
 
+pub fn invitees(db: &Connection, user: i64, meeting: &str) -> Result<Vec<String>> {
+    let sql =
+        "SELECT i.email FROM scheduled_meetings s JOIN invitees i ON i.scheduled_meeting_id = s.id
+               WHERE s.user_id = ? AND s.source_id = ? ORDER BY i.id";
+    rows(db, sql, (user, meeting), |row| row.get(0))
+}
+
 pub fn has_hosted_webinars(db: &Connection, user: i64) -> Result<bool> {
     let sql = "SELECT 1 FROM scheduled_meetings WHERE user_id = ?1 AND kind = 'webinar'
                UNION ALL SELECT 1 FROM meeting_history WHERE user_id = ?1 AND kind = 'webinar'";

@@ -159,7 +159,13 @@ impl Item for ScheduledMeeting {
         ask: Ask<Self>,
         _: Option<i64>,
     ) -> provider::Result<Fetched<Self>> {
-        run.provider.scheduled(&run.session, ask).await.map(Fetched::from)
+        let mut fetched = run.provider.scheduled_or_part(&run.session, ask).await?;
+        if let (Some(_), Some(user)) = (&fetched.gap, &run.user) {
+            let (user, id) = (user.id, fetched.item.source_id.clone());
+            let stored = run.read(move |db| lookups::invitees(db, user, &id)).await;
+            fetched.item.invitees = stored.map_err(Error::local)?;
+        }
+        Ok(fetched)
     }
 
     fn source_id(&self) -> &str {

@@ -97,6 +97,15 @@ impl Source for Client {
         session: &Session,
         ask: Ask<ScheduledMeeting>,
     ) -> Result<ScheduledMeeting> {
+        let Fetched { item, gap, .. } = self.read_scheduled(session, ask).await?;
+        gap.map_or(Ok(item), Err)
+    }
+
+    async fn scheduled_or_part(
+        &self,
+        session: &Session,
+        ask: Ask<ScheduledMeeting>,
+    ) -> Result<Fetched<ScheduledMeeting>> {
         self.read_scheduled(session, ask).await
     }
 

@@ -10,7 +10,9 @@ use super::windows::{Walk, earliest};
 use super::wire;
 use crate::model::{DAY, ScheduledMeeting, Span, Timestamp};
 use crate::provider::json::Json;
-use crate::provider::{Ask, Entry, Error, ErrorKind, Listed, Result, ScheduleQuery, Session};
+use crate::provider::{
+    Ask, Entry, Error, ErrorKind, Fetched, Listed, Result, ScheduleQuery, Session,
+};
 use crate::support::fingerprint;
 
 const YEAR: i64 = 365 * DAY;
@@ -86,12 +88,12 @@ impl Client {
         &self,
         session: &Session,
         ask: Ask<ScheduledMeeting>,
-    ) -> Result<ScheduledMeeting> {
+    ) -> Result<Fetched<ScheduledMeeting>> {
         let mut series = match ask.part {
             Some(series) => *series,
             None => match self.read_unlisted(session, &ask.id).await? {
                 Unlisted::Series(series) => self.with_occurrences(session, series).await?,
-                Unlisted::InPersonalRoom(meeting) => return Ok(meeting),
+                Unlisted::InPersonalRoom(meeting) => return Ok(meeting.into()),
             },
         };
         let list = List {
@@ -99,9 +101,13 @@ impl Client {
             path: "meetingInvitees",
             query: &[("meetingId", &ask.id)],
         };
-        let invitees = self.all_pages(session, &list, |invitee| Ok(invitee.id("email"))).await;
-        series.invitees = invitees.map_err(of_a_part)?.into_iter().flatten().collect();
-        Ok(series)
+        let mut gap = None;
+        match self.all_pages(session, &list, |invitee| Ok(invitee.id("email"))).await {
+            Ok(invitees) => series.invitees = invitees.into_iter().flatten().collect(),
+            Err(error) if is_refusal(&error) => gap = Some(of_a_part(error)),
+            Err(error) => return Err(error),
+        }
+        Ok(Fetched { gap, ..series.into() })
     }
 
     async fn read_unlisted(&self, session: &Session, id: &str) -> Result<Unlisted> {

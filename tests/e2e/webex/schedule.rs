@@ -58,6 +58,34 @@ fn a_move_a_deletion_an_invitee_and_a_cancellation_each_show_at_the_next_sync() 
 }
 
 #[test]
+fn a_series_whose_invitees_are_refused_keeps_them_and_still_changes() {
+    let rig = daily_series(2, Some(20));
+    rig.world().users[0].meetings[0].invitees = vec!["kept@example.com".into()];
+    rig.sync();
+    for (status, index) in [(400, 6), (403, 7), (404, 8)] {
+        {
+            let series = &mut rig.world().users[0].meetings[0];
+            let planned = series.occurrences().nth(index).unwrap().planned;
+            series.title = format!("Renamed under {status}");
+            series
+                .recurrence
+                .as_mut()
+                .unwrap()
+                .moved
+                .push((planned, planned + TimeDelta::hours(5)));
+        }
+        rig.fail_always(Fault::json(status, json!({"message": "No"})), |request| {
+            request.path.ends_with("/meetingInvitees")
+        });
+        assert_has(&rig.exits(3, "sync"), "listing invitees");
+        rig.assert_mirrored();
+    }
+    rig.mend();
+    rig.sync();
+    assert_eq!(rig.count("sync_failures"), 0);
+}
+
+#[test]
 fn a_meeting_booked_in_the_personal_room_is_a_row_of_its_own() {
     let rig = Rig::imported(solo(Webex, 0, 0, 0));
     let id = {
