@@ -64,6 +64,13 @@ pub fn clear(db: &Connection, user: i64, stream: Stream, source_id: &str) -> Res
     execute(db, sql, (user, stream, source_id)).map(drop)
 }
 
+/// Has the next pass ask again for the user's items that were given up on.
+pub fn reopen(db: &Connection, user: i64) -> Result<()> {
+    let sql = "UPDATE sync_failures SET permanent = 0
+               WHERE user_id = ? AND permanent AND stream != 'archive'";
+    execute(db, sql, [user]).map(drop)
+}
+
 /// Drops the archive's failures for files that the provider no longer has.
 pub fn clear_for_deleted_files(db: &Connection) -> Result<()> {
     let sql = "DELETE FROM sync_failures AS x WHERE stream = 'archive' AND NOT EXISTS (

@@ -2,10 +2,10 @@
 
 use rusqlite::{Connection, Result, Row};
 
-use super::matches;
 use super::progress::make_due;
 use super::rules::Rules;
 use super::upsert::{Column, upsert};
+use super::{failures, matches};
 use crate::model::{ConnectedBy, Profile, Stream, Subject, Timestamp, User, UserState};
 use crate::support::sqlite::{execute, row, rows};
 
@@ -76,6 +76,8 @@ pub fn enrol(db: &Connection, provider: &str, source_id: &str, now: Timestamp) -
     }
     change_state(db, id, &[UserState::NeedsConsent, UserState::Removed], UserState::Active, now)?;
     make_due(db, Subject::User(id))?;
+    // A new grant may have a scope that the last one lacked.
+    failures::reopen(db, id)?;
     Ok(id)
 }
 

@@ -89,6 +89,20 @@ fn a_missing_scope_or_a_free_plan_turns_off_only_its_own_part() {
 }
 
 #[test]
+fn participants_arrive_once_the_user_connects_again_with_their_scope() {
+    let rig = Rig::new(solo(Webex, 0, 0, 0));
+    rig.world().add_past(0, days_ago(40));
+    rig.world().users[0].withheld_scopes = vec!["meeting:participants_read".into()];
+    rig.import();
+    rig.ok("sync");
+    assert_eq!(rig.count("sync_failures WHERE permanent"), 1);
+    rig.world().users[0].withheld_scopes.clear();
+    rig.import();
+    rig.sync();
+    assert_eq!(rig.count("sync_failures"), 0);
+}
+
+#[test]
 fn removal_forgets_the_token_and_says_that_only_the_user_can_end_the_grant() {
     let rig = Rig::synced(solo(Webex, 1, 1, 0));
     let said = rig.exits(0, &format!("users remove {}", rig.email(0)));
