@@ -73,6 +73,22 @@ impl Client {
         self.send(session, what, self.url(path)?, |answer| decode(answer.json)).await
     }
 
+    /// The scope that reads one meeting also lists them, so a 403 here is about the meeting.
+    pub(super) async fn get_meeting<T>(
+        &self,
+        session: &Session,
+        what: &'static str,
+        id: &str,
+        decode: impl Fn(Json) -> Result<T> + Sync,
+    ) -> Result<T> {
+        match self.get(session, what, &["meetings", id], decode).await {
+            Err(error) if error.is(ErrorKind::NotCovered) => {
+                Err(error.with_kind(ErrorKind::Forbidden))
+            }
+            other => other,
+        }
+    }
+
     pub(super) async fn send<T>(
         &self,
         session: &Session,

@@ -83,7 +83,7 @@ impl Client {
             }
             wire::past_meeting(reply, &session.user_id)
         };
-        self.get(session, calls::PAST_MEETING, &["meetings", id], decode).await
+        self.get_meeting(session, calls::PAST_MEETING, id, decode).await
     }
 
     /// Join times may default to the last week, so they are sent, a day either side.

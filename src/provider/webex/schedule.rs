@@ -123,13 +123,7 @@ impl Client {
                 Unlisted::Series(meeting)
             })
         };
-        match self.get(session, calls::MEETING, &["meetings", id], decode).await {
-            // The scope that reads one meeting also lists them, so this 403 is about the meeting.
-            Err(error) if error.is(ErrorKind::NotCovered) => {
-                Err(error.with_kind(ErrorKind::Forbidden))
-            }
-            other => other,
-        }
+        self.get_meeting(session, calls::MEETING, id, decode).await
     }
 
     async fn with_occurrences(

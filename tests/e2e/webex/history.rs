@@ -115,3 +115,19 @@ fn a_refused_old_window_ends_the_walk_and_refused_participants_cost_no_meeting()
         assert_eq!(rig.requests(|| rig.ok("sync")).len(), 4);
     }
 }
+
+#[test]
+fn one_old_meetings_403_does_not_turn_history_off() {
+    let rig = Rig::new(solo(Webex, 0, 0, 0));
+    rig.world().add_past(0, days_ago(40));
+    rig.import();
+    rig.fail_always(Fault::json(200, json!({})), |request| request.path.ends_with("Participants"));
+    rig.exits(3, "sync");
+    rig.fail_always(Fault::json(403, json!({"message": "No"})), |request| {
+        request.path.contains("_I_")
+    });
+    rig.exits(3, "sync");
+    assert_eq!(rig.problems(), ["item_failed"]);
+    rig.mend();
+    rig.sync();
+}
