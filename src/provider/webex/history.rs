@@ -29,6 +29,7 @@ impl Client {
         query: &Query,
         pages: Pages<PastMeeting>,
     ) -> Result<Reach> {
+        self.numbers.forget_refusals(&session.user_id);
         let mut walk = Walk::of_past(query, Timestamp::now());
         let read_row = |row: Json| wire::is_hosted(row, session).then(|| entry(row, session));
         let Some(number) = &query.meeting_number else {

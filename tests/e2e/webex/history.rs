@@ -131,3 +131,24 @@ fn one_old_meetings_403_does_not_turn_history_off() {
     rig.mend();
     rig.sync();
 }
+
+#[test]
+fn the_daemon_asks_again_for_a_number_that_was_refused() {
+    let rig = Rig::imported(solo(Webex, 1, 0, 0));
+    let number = &rig.world().users[0].meetings[0].number.clone();
+    let hold = |hours| {
+        let mut world = rig.world();
+        let past = world.add_past(0, hours_ago(hours));
+        world.users[0].history[past].number.clone_from(number);
+    };
+    hold(5);
+    rig.fail_always(Fault::json(403, json!({"message": "No"})), |request| {
+        request.path.starts_with("/v1/meetings/")
+    });
+    let daemon = rig.settled_daemon();
+    rig.mend();
+    hold(3);
+    daemon.sync_now();
+    let numbers = rig.rows("SELECT meeting_number FROM meeting_history ORDER BY started_at");
+    assert_eq!(numbers, ["~", number]);
+}
