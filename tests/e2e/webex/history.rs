@@ -152,3 +152,17 @@ fn the_daemon_asks_again_for_a_number_that_was_refused() {
     let numbers = rig.rows("SELECT meeting_number FROM meeting_history ORDER BY started_at");
     assert_eq!(numbers, ["~", number]);
 }
+
+#[test]
+fn refused_participants_are_awaited_until_the_meeting_has_settled() {
+    let rig = Rig::imported(solo(Webex, 0, 0, 0));
+    rig.world().add_past(0, hours_ago(3));
+    rig.fail_always(Fault::json(404, json!({"message": "No"})), |request| {
+        request.path.ends_with("Participants")
+    });
+    rig.ok("sync");
+    let tables = ["meeting_history", "participants", "sync_failures"];
+    assert_eq!(tables.map(|table| rig.count(table)), [1, 0, 0]);
+    rig.mend();
+    rig.sync();
+}
