@@ -1,5 +1,7 @@
 //! The consent page, which stands in for signing in and pressing Allow or Deny.
 
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use url::{Host, Url, form_urlencoded};
 
@@ -33,6 +35,33 @@ pub(super) fn require(
 ) -> Result<String, Reply> {
     let value = request.param(name).filter(|value| valid(value));
     value.ok_or_else(|| refusal(&format!("The parameter {name} is missing or invalid.")))
+}
+
+/// Checks a request of the standard flow with PKCE, which may have the parameters `also`.
+pub(super) fn with_pkce(
+    request: &Request,
+    client_id: &str,
+    scopes: Vec<&'static str>,
+    also: &[&str],
+) -> Result<Consent, Reply> {
+    let known = [
+        "response_type",
+        "client_id",
+        "redirect_uri",
+        "state",
+        "code_challenge",
+        "code_challenge_method",
+    ];
+    check_parameters(request, &[&known, also].concat())?;
+    require(request, "response_type", |value| value == "code")?;
+    require(request, "code_challenge_method", |value| value == "S256")?;
+    let is_digest = |text: &str| URL_SAFE_NO_PAD.decode(text).is_ok_and(|bytes| bytes.len() == 32);
+    Ok(Consent {
+        client_id: require(request, "client_id", |id| id == client_id)?,
+        scopes,
+        redirect_uri: require(request, "redirect_uri", is_loopback)?,
+        challenge: Some(require(request, "code_challenge", is_digest)?),
+    })
 }
 
 pub(super) fn is_loopback(uri: &str) -> bool {

@@ -1,7 +1,10 @@
 //! How tokens are got: from one user's consent, or for a whole account.
 
 use async_trait::async_trait;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use secrecy::{ExposeSecret, SecretString};
+use sha2::{Digest, Sha256};
 use url::Url;
 
 use super::error::Result;
@@ -17,12 +20,19 @@ pub struct Authorization {
 }
 
 impl Authorization {
-    /// PKCE's `code_challenge`, by the method `S256`.
-    pub(super) fn challenge(&self) -> String {
-        use base64::Engine;
-        use sha2::Digest;
-        let digest = sha2::Sha256::digest(self.verifier.expose_secret());
-        base64::engine::general_purpose::URL_SAFE_NO_PAD.encode(digest)
+    /// The consent page at `path` below `base`, for the standard flow with PKCE.
+    pub(super) fn url_with_pkce(&self, base: &Url, path: &str, client_id: &str) -> Url {
+        let challenge = URL_SAFE_NO_PAD.encode(Sha256::digest(self.verifier.expose_secret()));
+        let mut url = base.clone();
+        url.set_path(&format!("{}/{path}", base.path().trim_end_matches('/')));
+        url.query_pairs_mut()
+            .append_pair("response_type", "code")
+            .append_pair("client_id", client_id)
+            .append_pair("redirect_uri", &self.redirect_uri)
+            .append_pair("state", &self.state)
+            .append_pair("code_challenge", &challenge)
+            .append_pair("code_challenge_method", "S256");
+        url
     }
 }
 

@@ -68,6 +68,13 @@ pub struct Tokens {
 }
 
 impl Tokens {
+    /// Reads a reply that names its scopes as RFC 6749 does.
+    pub(super) fn parse_standard(reply: Json) -> Result<Self> {
+        let scopes =
+            reply.str("scope").unwrap_or_default().split_whitespace().map(Into::into).collect();
+        Self::parse(reply, Terms { scopes, ..Terms::default() })
+    }
+
     /// Reads the fields that all token replies share. It refuses as little as it can, since
     /// by now the provider may have killed the old refresh token.
     pub(super) fn parse(reply: Json, terms: Terms) -> Result<Self> {

@@ -7,32 +7,14 @@ use sha2::{Digest, Sha256};
 
 use super::call::{error, invalid};
 use super::scopes::SCOPES;
-use crate::consent::{self, check_parameters, is_loopback, require};
-use crate::grants::Consent;
+use crate::consent::{self, require};
 use crate::reply::{Handled, Reply};
 use crate::{Request, World};
 
 pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
-    let known = [
-        "response_type",
-        "client_id",
-        "redirect_uri",
-        "state",
-        "scope",
-        "code_challenge",
-        "code_challenge_method",
-    ];
-    check_parameters(request, &known)?;
-    require(request, "response_type", |value| value == "code")?;
-    require(request, "code_challenge_method", |value| value == "S256")?;
     let asked = require(request, "scope", |text| text.split(' ').all(|it| SCOPES.contains(&it)))?;
-    let is_digest = |text: &str| URL_SAFE_NO_PAD.decode(text).is_ok_and(|bytes| bytes.len() == 32);
-    let consent = Consent {
-        client_id: require(request, "client_id", |id| id == world.webex_client_id)?,
-        scopes: SCOPES.into_iter().filter(|scope| asked.contains(scope)).collect(),
-        redirect_uri: require(request, "redirect_uri", is_loopback)?,
-        challenge: Some(require(request, "code_challenge", is_digest)?),
-    };
+    let scopes = SCOPES.into_iter().filter(|scope| asked.contains(scope)).collect();
+    let consent = consent::with_pkce(request, &world.webex_client_id, scopes, &["scope"])?;
     consent::decide(world, request, consent)
 }
 

@@ -6,30 +6,11 @@ use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::scopes::{ACCOUNT_ONLY, SCOPES, admin};
-use crate::consent::{self, check_parameters, is_loopback, require};
-use crate::grants::Consent;
 use crate::reply::{Handled, Reply};
-use crate::{Kind, Request, World};
+use crate::{Kind, Request, World, consent};
 
 pub(super) fn authorize(world: &mut World, request: &Request) -> Handled {
-    let known = [
-        "response_type",
-        "client_id",
-        "redirect_uri",
-        "state",
-        "code_challenge",
-        "code_challenge_method",
-    ];
-    check_parameters(request, &known)?;
-    require(request, "response_type", |value| value == "code")?;
-    require(request, "code_challenge_method", |value| value == "S256")?;
-    let is_digest = |text: &str| URL_SAFE_NO_PAD.decode(text).is_ok_and(|bytes| bytes.len() == 32);
-    let consent = Consent {
-        client_id: require(request, "client_id", |id| id == world.zoom_client_id)?,
-        scopes: SCOPES.to_vec(),
-        redirect_uri: require(request, "redirect_uri", is_loopback)?,
-        challenge: Some(require(request, "code_challenge", is_digest)?),
-    };
+    let consent = consent::with_pkce(request, &world.zoom_client_id, SCOPES.to_vec(), &[])?;
     consent::decide(world, request, consent)
 }
 

@@ -12,8 +12,7 @@ use crate::provider::credentials::client_digest;
 use crate::provider::http::{Answer, Call, kind_of_status};
 use crate::provider::json::Json;
 use crate::provider::{
-    Access, Authorization, Consent, Error, ErrorKind, MissingScope, Result, Revocation, Terms,
-    Tokens,
+    Access, Authorization, Consent, Error, ErrorKind, MissingScope, Result, Revocation, Tokens,
 };
 
 /// Each scope, with what is lost without it. Without the first we cannot tell who connected.
@@ -34,16 +33,9 @@ impl Consent for Client {
 
     fn authorize_url(&self, authorization: &Authorization) -> Url {
         let settings = self.settings();
-        let mut url = settings.api_url.clone();
-        url.set_path(&format!("{}/v1/authorize", settings.api_url.path().trim_end_matches('/')));
-        url.query_pairs_mut()
-            .append_pair("response_type", "code")
-            .append_pair("client_id", &settings.client_id)
-            .append_pair("redirect_uri", &authorization.redirect_uri)
-            .append_pair("scope", &SCOPES.map(|(name, _)| name).join(" "))
-            .append_pair("state", &authorization.state)
-            .append_pair("code_challenge", &authorization.challenge())
-            .append_pair("code_challenge_method", "S256");
+        let mut url =
+            authorization.url_with_pkce(&settings.api_url, "v1/authorize", &settings.client_id);
+        url.query_pairs_mut().append_pair("scope", &SCOPES.map(|(name, _)| name).join(" "));
         url
     }
 
@@ -103,9 +95,7 @@ impl Client {
 }
 
 fn tokens(reply: Json) -> Result<Tokens> {
-    let scopes =
-        reply.str("scope").unwrap_or_default().split_whitespace().map(Into::into).collect();
-    let mut tokens = Tokens::parse(reply, Terms { scopes, ..Terms::default() })?;
+    let mut tokens = Tokens::parse_standard(reply)?;
     // Only use renews a refresh token, so the next refresh must come before it ends.
     if let Some(seconds) = reply.positive("refresh_token_expires_in") {
         tokens.lifetime = tokens.lifetime.min(Duration::from_secs(seconds.unsigned_abs()));

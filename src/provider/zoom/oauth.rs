@@ -13,7 +13,7 @@ use crate::provider::http::{self, Call};
 use crate::provider::json::Json;
 use crate::provider::{
     Access, AccountCredentials, Authorization, Consent, ErrorKind, MissingScope, Result,
-    Revocation, Terms, Tokens,
+    Revocation, Tokens,
 };
 
 #[async_trait]
@@ -25,16 +25,8 @@ impl Consent for Client {
 
     /// Scopes are set on the app, so none are sent.
     fn authorize_url(&self, authorization: &Authorization) -> Url {
-        let mut url = self.settings().oauth_url.clone();
-        url.set_path(&format!("{}/oauth/authorize", url.path().trim_end_matches('/')));
-        url.query_pairs_mut()
-            .append_pair("response_type", "code")
-            .append_pair("client_id", &self.user_app().client_id)
-            .append_pair("redirect_uri", &authorization.redirect_uri)
-            .append_pair("state", &authorization.state)
-            .append_pair("code_challenge", &authorization.challenge())
-            .append_pair("code_challenge_method", "S256");
-        url
+        let (settings, app) = (self.settings(), self.user_app());
+        authorization.url_with_pkce(&settings.oauth_url, "oauth/authorize", &app.client_id)
     }
 
     async fn exchange_code(
@@ -48,13 +40,15 @@ impl Consent for Client {
             ("redirect_uri", &authorization.redirect_uri),
             ("code_verifier", authorization.verifier.expose_secret()),
         ];
-        self.post(&self.user_app(), "exchanging the code", "token", &form, tokens).await
+        self.post(&self.user_app(), "exchanging the code", "token", &form, Tokens::parse_standard)
+            .await
     }
 
     async fn refresh(&self, refresh_token: &SecretString) -> Result<Tokens> {
         let form =
             [("refresh_token", refresh_token.expose_secret()), ("grant_type", "refresh_token")];
-        self.post(&self.user_app(), "refreshing the token", "token", &form, tokens).await
+        self.post(&self.user_app(), "refreshing the token", "token", &form, Tokens::parse_standard)
+            .await
     }
 
     async fn revoke(&self, access: &Access) -> Result<Revocation> {
@@ -77,7 +71,13 @@ impl AccountCredentials for Client {
     async fn issue_token(&self) -> Result<Tokens> {
         let account = self.settings().account.clone().unwrap_or_default();
         let form = [("account_id", account.id.as_str()), ("grant_type", "account_credentials")];
-        let issued = self.post(&account.app, "getting the account's token", "token", &form, tokens);
+        let issued = self.post(
+            &account.app,
+            "getting the account's token",
+            "token",
+            &form,
+            Tokens::parse_standard,
+        );
         issued.await.map_err(|error| match error.kind() {
             ErrorKind::ClientRejected => error.advise(
                 "check zoom.account.client_id and zoom.account.client_secret, and that the app is activated",
@@ -92,12 +92,6 @@ impl AccountCredentials for Client {
     fn missing_account_scopes(&self, access: &Access) -> Vec<MissingScope> {
         scopes::missing_for_account(access.scopes())
     }
-}
-
-fn tokens(reply: Json) -> Result<Tokens> {
-    let scopes =
-        reply.str("scope").unwrap_or_default().split_whitespace().map(Into::into).collect();
-    Tokens::parse(reply, Terms { scopes, ..Terms::default() })
 }
 
 impl Client {
