@@ -176,7 +176,8 @@ fn an_excluded_user_cannot_connect_by_consent_either() {
     rig.add_user_app();
     let email = rig.email(1);
     rig.set_account("exclude", vec![email.as_str()]);
-    let daemon = rig.settled_daemon();
+    rig.ok("sync");
+    let daemon = rig.daemon();
     assert_eq!(Browser::connect(&daemon, Zoom, &email).0, 403);
     assert_kept_out(&rig, std::slice::from_ref(&email));
     assert!(!daemon.log().contains(&email));
