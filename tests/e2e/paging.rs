@@ -57,13 +57,14 @@ fn a_deletion_does_not_hide_the_one_row_past_a_capped_first_page() {
 
 #[test]
 fn a_proxys_404_for_a_later_page_does_not_end_the_listing() {
-    let rig = Rig::imported(solo(BlueJeans, 0, 7, 0));
+    let rig = Rig::synced(solo(BlueJeans, 0, 0, 0));
     rig.world().options.page_cap = 2;
-    rig.fail_always(Fault::html(404), |request| history_page(request) > Some(1));
-    rig.exits(3, "sync");
-    assert_eq!(rig.problems(), ["stream_failed"]);
-    rig.mend();
+    for hours in 2..7 {
+        rig.world().add_past(0, hours_ago(hours));
+    }
+    rig.fail(1, Fault::html(404), |request| history_page(request) > Some(1));
     rig.sync();
+    assert_eq!(rig.count("meeting_history"), 5);
 }
 
 #[test]

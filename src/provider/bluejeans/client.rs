@@ -74,10 +74,7 @@ impl Client {
         decode: impl Fn(Json) -> Result<T> + Sync,
     ) -> Result<T> {
         let send = || self.get_once(session, what, path, query, None, &decode);
-        // BlueJeans's own 404 for an item need not be JSON.
-        self.past_404s(session, path, send).await.map_err(|error| {
-            if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
-        })
+        self.past_404s(session, path, send).await
     }
 
     /// Takes a 404 as it comes.
@@ -109,7 +106,10 @@ impl Client {
         match self.probe(session, path).await {
             Err(error) if is_404(&error) => Err(Error::unavailable(error.to_string())),
             Err(error) => Err(error),
-            Ok(()) => send().await,
+            // Its own need not be JSON.
+            Ok(()) => send().await.map_err(|error| {
+                if is_404(&error) { error.with_kind(ErrorKind::NotFound) } else { error }
+            }),
         }
     }
 
@@ -153,7 +153,7 @@ impl Client {
     }
 }
 
-fn is_404(error: &Error) -> bool {
+pub(super) fn is_404(error: &Error) -> bool {
     matches!(error.status(), Some(404 | 410))
 }
 

@@ -1,5 +1,6 @@
 //! The calls that read history and recordings.
 
+use super::client::is_404;
 use super::pager::{PAGE_SIZE, PageRequest, Pager};
 use super::{Client, wire};
 use crate::model::{DAY, Link, PastMeeting, Recording, Timestamp};
@@ -108,7 +109,14 @@ impl Client {
         let decode = |reply: Json| Ok(reply.elements()?.map(entry).collect());
         let send =
             || self.get_once(session, what, path, &query, Some(page.checksum.clone()), decode);
-        if page.tentative { send().await } else { self.past_404s(session, path, send).await }
+        if page.tentative {
+            match send().await {
+                // This one looks like a proxy's, so it needs proof after all.
+                Err(error) if is_404(&error) && !error.is(ErrorKind::NotFound) => {}
+                other => return other,
+            }
+        }
+        self.past_404s(session, path, send).await
     }
 }
 
