@@ -16,6 +16,7 @@ pub const STREAMS: [Stream; 3] = [Stream::Profile, Stream::Recordings, Stream::H
 pub struct StrayHost {
     pub host: String,
     pub user_id: Option<i64>,
+    pub ask_about: Option<String>,
     pub last_at: Timestamp,
 }
 
@@ -120,9 +121,15 @@ pub fn share_failure(
 }
 
 pub fn stray_hosts(db: &Connection, provider: &str) -> Result<Vec<StrayHost>> {
-    let sql = "SELECT host, user_id, last_at FROM sync_hosts WHERE provider = ? ORDER BY host";
+    let sql =
+        "SELECT host, user_id, ask_about, last_at FROM sync_hosts WHERE provider = ? ORDER BY host";
     rows(db, sql, [provider], |row| {
-        Ok(StrayHost { host: row.get(0)?, user_id: row.get(1)?, last_at: row.get(2)? })
+        Ok(StrayHost {
+            host: row.get(0)?,
+            user_id: row.get(1)?,
+            ask_about: row.get(2)?,
+            last_at: row.get(3)?,
+        })
     })
 }
 
@@ -130,11 +137,13 @@ pub fn note_stray_host(db: &Connection, provider: &str, stray: &StrayHost) -> Re
     if Rules::read(db)?.withheld.is_some_and(|withheld| withheld.is_in(&stray.host)) {
         return Ok(());
     }
-    let sql = "INSERT INTO sync_hosts (provider, host, user_id, last_at)
-               VALUES (?1, ?2, (SELECT id FROM users WHERE id = ?3), ?4)
+    let sql = "INSERT INTO sync_hosts (provider, host, user_id, ask_about, last_at)
+               VALUES (?1, ?2, (SELECT id FROM users WHERE id = ?3), ?4, ?5)
                ON CONFLICT (provider, host) DO UPDATE
-               SET user_id = excluded.user_id, last_at = max(last_at, ?4)";
-    execute(db, sql, (provider, &stray.host, stray.user_id, stray.last_at)).map(drop)
+               SET user_id = excluded.user_id, ask_about = coalesce(ask_about, ?4),
+                   last_at = max(last_at, ?5)";
+    execute(db, sql, (provider, &stray.host, stray.user_id, &stray.ask_about, stray.last_at))
+        .map(drop)
 }
 
 pub fn forget_stray_host(db: &Connection, provider: &str, host: &str) -> Result<()> {

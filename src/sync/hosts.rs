@@ -15,16 +15,10 @@ use crate::store::accounts::{self, StrayHost};
 use crate::store::progress::{self, Progress};
 use crate::users::{Directory, Owner};
 
-/// In the row of a host whose lookup got no answer, this joins their address to the meeting
-/// that is to be asked about again.
-const UNANSWERED: &str = " of the meeting ";
-
 pub struct Hosts<T> {
     pub directory: Arc<Directory>,
     /// Hosts whom the directory lacks, and who each turned out to be.
     strays: HashMap<String, Option<i64>>,
-    /// Hosts whose lookup got no answer, each with the meeting that was asked about.
-    unanswered: HashMap<String, String>,
     /// Entries whose host one of their other meetings may yet reveal.
     set_aside: Vec<Listed<T>>,
     has_shown_a_basic_host: bool,
@@ -40,20 +34,19 @@ impl<T: Item> Hosts<T> {
         let directory = run.context.directory(&*run.provider, &run.session, false).await?;
         let provider = run.provider.facts().name;
         let strays = run.read(move |db| accounts::stray_hosts(db, provider)).await?;
-        let (waiting, mut strays): (Vec<_>, Vec<_>) =
-            strays.into_iter().partition(|stray| stray.host.contains(UNANSWERED));
         // A complete listing asks about the unmatched ones again.
-        strays.retain(|stray| stray.user_id.is_some() || depth == Depth::Recent);
+        let settled = strays.iter().filter(|stray| {
+            stray.user_id.is_some() || (depth == Depth::Recent && stray.ask_about.is_none())
+        });
         let mut hosts = Self {
             directory,
-            strays: strays.into_iter().map(|stray| (stray.host, stray.user_id)).collect(),
-            unanswered: HashMap::new(),
+            strays: settled.map(|stray| (stray.host.clone(), stray.user_id)).collect(),
             set_aside: Vec::new(),
             has_shown_a_basic_host: false,
         };
         // Until the first listing is over, none would go back for what was passed over.
         if T::STREAM == Stream::History && run.before.covered_until.is_some() {
-            for stray in waiting {
+            for stray in strays {
                 hosts.ask_again(run, stray).await?;
             }
         }
@@ -63,21 +56,18 @@ impl<T: Item> Hosts<T> {
     /// Repeats a lookup that got no answer. Whoever is found has had meetings passed over, so
     /// they lose their cursor, and this run's listing goes back for them.
     async fn ask_again(&mut self, run: &Run<'_>, waiting: StrayHost) -> Result<()> {
-        let Some((host, meeting)) = waiting.host.split_once(UNANSWERED) else { return Ok(()) };
-        let owner = match self.strays.get(host) {
-            Some(Some(id)) => Some(Owner::User(*id)),
-            _ => self.host_of(run, meeting).await?,
+        let Some(meeting) = &waiting.ask_about else { return Ok(()) };
+        let owner = match waiting.user_id {
+            Some(id) => Some(Owner::User(id)),
+            None => self.host_of(run, meeting).await?,
         };
-        let Some(owner) = owner else {
-            self.unanswered.insert(host.into(), meeting.into());
-            return Ok(());
-        };
+        let Some(owner) = owner else { return Ok(()) };
         let user_id = if let Owner::User(id) = owner { Some(id) } else { None };
-        self.strays.insert(host.into(), user_id);
-        let found = StrayHost { host: host.into(), user_id, last_at: waiting.last_at };
+        self.strays.insert(waiting.host.clone(), user_id);
+        let found = StrayHost { user_id, ask_about: None, ..waiting };
         let provider = run.provider.facts().name;
         run.write(move |db, _| {
-            accounts::forget_stray_host(db, provider, &waiting.host)?;
+            accounts::forget_stray_host(db, provider, &found.host)?;
             if owner != Owner::Nobody {
                 accounts::note_stray_host(db, provider, &found)?;
             }
@@ -167,16 +157,13 @@ impl<T: Item> Hosts<T> {
         // A webinar cannot say who its host is, but one of their meetings still may.
         let mut is_settled =
             T::STREAM != Stream::History || !matches!(listed.host, Some(Host::Address(_)));
-        let mut owner = Owner::Unknown;
+        let (mut owner, mut ask_about) = (Owner::Unknown, None);
         let can_ask =
             T::STREAM == Stream::History && listed.kind == Kind::Meeting && listed.entry.is_ok();
         if can_ask && !matches!(listed.host, Some(Host::Id(_))) {
-            match (self.host_of(run, &listed.source_id).await?, name) {
-                (Some(found), _) => (owner, is_settled) = (found, true),
-                (None, Some(name)) => {
-                    self.unanswered.entry(name.clone()).or_insert_with(|| listed.source_id.clone());
-                }
-                (None, None) => {}
+            match self.host_of(run, &listed.source_id).await? {
+                Some(found) => (owner, is_settled) = (found, true),
+                None => ask_about = name.map(|_| listed.source_id.clone()),
             }
         }
         let user_id = match owner {
@@ -197,11 +184,9 @@ impl<T: Item> Hosts<T> {
             self.strays.extend(name.map(|name| (name.clone(), user_id)));
         }
         if name.is_some() || user_id.is_none() {
-            let mut host = name.cloned().unwrap_or_else(|| "(not named)".into());
-            if let Some(meeting) = self.unanswered.get(&host).filter(|_| !is_settled) {
-                host = format!("{host}{UNANSWERED}{meeting}");
-            }
-            let stray = StrayHost { host, user_id, last_at: listed.at.unwrap_or(run.started_at) };
+            let host = name.cloned().unwrap_or_else(|| "(not named)".into());
+            let last_at = listed.at.unwrap_or(run.started_at);
+            let stray = StrayHost { host, user_id, ask_about, last_at };
             run.write(move |db, _| Ok((0, accounts::note_stray_host(db, provider, &stray)?)))
                 .await?;
         }

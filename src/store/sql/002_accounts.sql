@@ -51,10 +51,11 @@ CREATE TABLE sync_accounts (
 
 CREATE TABLE sync_hosts (
     -- Internal: hosts in an account's listings who are not in its list of users.
-    provider TEXT NOT NULL, -- the meeting service
-    host     TEXT NOT NULL, -- the address or id that the listing gave
-    user_id  INTEGER REFERENCES users ON DELETE CASCADE, -- who it turned out to be, if anyone
-    last_at  TEXT NOT NULL, -- their latest meeting or recording
+    provider  TEXT NOT NULL, -- the meeting service
+    host      TEXT NOT NULL, -- the address or id that the listing gave
+    user_id   INTEGER REFERENCES users ON DELETE CASCADE, -- who it turned out to be, if anyone
+    ask_about TEXT,          -- a meeting of theirs whose lookup got no answer, and is to be repeated
+    last_at   TEXT NOT NULL, -- their latest meeting or recording
     UNIQUE (provider, host)
 );
 
