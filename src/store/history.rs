@@ -70,13 +70,7 @@ impl Mirrored for PastMeeting {
     }
 
     fn known(db: &Connection, user: i64, source_id: &str) -> Result<Option<Known>> {
-        let Some(id) = id_of(db, user, source_id)? else {
-            return Ok(None);
-        };
-        let sql = "SELECT listing_digest, kind, unfinished FROM meeting_history WHERE id = ?";
-        row(db, sql, [id], |row| {
-            Ok(Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? })
-        })
+        Ok(look_up(db, user, source_id)?.map(|(_, known)| known))
     }
 
     /// History outlives the provider's memory of it.
@@ -149,9 +143,15 @@ impl PastMeeting {
 }
 
 /// The row of a meeting that `user` is shown, whoever hosted it.
-pub(super) fn id_of(db: &Connection, user: i64, source_id: &str) -> Result<Option<i64>> {
+pub(super) fn look_up(db: &Connection, user: i64, source_id: &str) -> Result<Option<(i64, Known)>> {
     let found = hosts::find(db, TABLE, user, source_id)?;
-    Ok(found.first().filter(|row| !row.is_copy).map(|row| row.id))
+    let Some(id) = found.first().filter(|row| !row.is_copy).map(|row| row.id) else {
+        return Ok(None);
+    };
+    let sql = "SELECT listing_digest, kind, unfinished FROM meeting_history WHERE id = ?";
+    row(db, sql, [id], |row| {
+        Ok((id, Known { digest: row.get(0)?, kind: row.get(1)?, unfinished: row.get(2)? }))
+    })
 }
 
 fn stored(db: &Connection, id: i64) -> Result<Stored> {
@@ -218,7 +218,8 @@ fn save_participants(
 
 /// Ties the user's recordings to the meetings that have now arrived.
 fn tie_own_recordings(db: &Connection, user: i64, now: Timestamp) -> Result<()> {
-    let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2
+    let sql = "UPDATE OR FAIL recordings AS r SET meeting_id = h.id, updated_at = ?2,
+                   meeting_kind = iif(h.kind = 'meeting', meeting_kind, h.kind)
                FROM meeting_history h
                WHERE r.user_id = ?1 AND r.meeting_id IS NULL AND h.user_id = ?1
                AND h.source_id = r.meeting_source_id";
@@ -232,7 +233,8 @@ fn tie_recordings(db: &Connection, meeting: i64, values: &Values, now: Timestamp
     }
     // Left to choose, SQLite reads every recording that has no meeting yet, for each new meeting.
     let sql = "UPDATE OR FAIL recordings AS r INDEXED BY recordings_without_meeting
-               SET meeting_id = ?1, updated_at = ?2
+               SET meeting_id = ?1, updated_at = ?2,
+                   meeting_kind = coalesce((SELECT nullif(kind, 'meeting') FROM meeting_history WHERE id = ?1), meeting_kind)
                WHERE meeting_id IS NULL
                  AND meeting_source_id = (SELECT source_id FROM meeting_history WHERE id = ?1)
                  AND (SELECT provider FROM users WHERE id = r.user_id)

@@ -63,18 +63,21 @@ impl Recording {
         digest: Option<&str>,
         now: Timestamp,
     ) -> Result<bool> {
-        let meeting = match &self.meeting_source_id {
-            Some(source_id) => history::id_of(db, user, source_id)?,
+        let (meeting, held_as) = match &self.meeting_source_id {
+            Some(source_id) => history::look_up(db, user, source_id)?,
             None => None,
-        };
+        }
+        .map(|(id, known)| (id, known.kind))
+        .unzip();
+        // A reply that does not say is taken for a meeting.
+        let kind = [self.kind].into_iter().chain(held_as).find(|kind| *kind != Kind::Meeting);
         let mut values = vec![
             ("meeting_id", &meeting as &dyn ToSql),
             ("meeting_source_id", &self.meeting_source_id),
             ("deleted_at", &None::<Timestamp>),
         ];
-        // A reply that does not say is taken for a meeting.
-        if self.kind != Kind::Meeting {
-            values.push(("meeting_kind", &self.kind));
+        if kind.is_some() {
+            values.push(("meeting_kind", &kind));
         }
         if self.title.is_some() {
             values.push(("title", &self.title));

@@ -142,12 +142,34 @@ fn the_accounts_list_of_recordings_names_neither_types_nor_extensions() {
     assert_eq!(rig.count("recordings WHERE meeting_id IS NULL"), 2);
     assert_eq!(rig.count("sync_failures"), 0);
 
-    // The recording's own reply has its type.
+    // An event's fetch learns the type, and the list must not undo that.
+    rig.edit(&format!("UPDATE recordings SET meeting_kind = 'webinar' WHERE source_id = '{id}'"));
     rig.world().users[1].recordings[of_webinar].extra.clear();
-    rig.ok(&format!("recordings link {id}"));
     rig.ok("sync --full");
     let kind = format!("SELECT meeting_kind FROM recordings WHERE source_id = '{id}'");
     assert_eq!((rig.value(&kind), rig.count("sync_failures")), ("webinar".into(), 0));
+}
+
+#[test]
+fn a_recording_has_the_kind_of_its_webinar_whichever_comes_first() {
+    for history_first in [false, true] {
+        let rig = Rig::small_company();
+        let webinar = rig.world().add_past(1, hours_ago(5));
+        rig.world().users[1].history[webinar].number = "85000000001".into();
+        rig.world().company.webinars.insert("85000000001".into());
+        if history_first {
+            rig.ok("sync");
+        } else {
+            rig.fail_always(Fault::status(500), |request| request.path.contains("/report/"));
+        }
+        rig.world().add_recording(1, webinar);
+        rig.command("sync").output().unwrap();
+        rig.mend();
+        rig.ok("sync");
+        let sql = "SELECT meeting_kind FROM recordings JOIN meeting_history h ON h.id = meeting_id
+                   WHERE h.meeting_number = '85000000001'";
+        assert_eq!(rig.rows(sql), ["webinar"]);
+    }
 }
 
 #[test]
