@@ -385,6 +385,9 @@ mod tests {
             rng.shuffle(&mut plans);
             rng.shuffle(&mut meetings);
             assert_eq!(assign(&plans, &meetings), expected, "seed {seed}");
+            let by_group = groups(plans, meetings).into_iter();
+            let by_group = by_group.flat_map(|group| assign(&group.plans, &group.meetings));
+            assert_eq!(by_group.collect::<BTreeSet<_>>(), expected, "seed {seed}");
         }
     }
 }

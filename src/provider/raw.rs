@@ -2,6 +2,7 @@
 //! the same item always gives the same text.
 
 use std::borrow::Cow;
+use std::cell::RefCell;
 use std::sync::LazyLock;
 
 use regex_lite::Regex;
@@ -20,10 +21,23 @@ static INVITATION: LazyLock<Result<Regex, regex_lite::Error>> = LazyLock::new(||
     )
 });
 
+const LARGEST_KEPT_BUFFER: usize = 16 << 10;
+
+thread_local! {
+    /// Text is written here first, so that each result is allocated once and at its size.
+    static BUFFER: RefCell<Vec<u8>> = RefCell::default();
+}
+
 impl Json<'_> {
     /// This value less its secrets and less the keys in `omit`.
     pub fn raw(self, omit: &[&str]) -> String {
-        serde_json::to_string(&Scrubbed { json: self, omit, beside: None }).unwrap_or_default()
+        BUFFER.with_borrow_mut(|buffer| {
+            buffer.clear();
+            buffer.shrink_to(LARGEST_KEPT_BUFFER);
+            let scrubbed = Scrubbed { json: self, omit, beside: None };
+            let written = serde_json::to_writer(&mut *buffer, &scrubbed);
+            written.ok().and_then(|()| str::from_utf8(buffer).ok()).unwrap_or_default().into()
+        })
     }
 }
 

@@ -275,7 +275,9 @@ mod tests {
     }
 
     fn arrivals(rng: &mut fastrand::Rng, now: Timestamp) -> Vec<Arrival> {
-        let at = |minutes: i64| now + (minutes - 5000) * MINUTE;
+        // Stretched, a chain of neighbours is longer than the margin.
+        let stretch = rng.choice([1, 1, 12]).unwrap();
+        let at = |minutes: i64| now + (minutes * stretch - 50_000) * MINUTE;
         let mut arrivals = Vec::new();
         for id in 0..rng.usize(1..7) {
             let (from, length) = (rng.i64(0..40) * 15, rng.i64(1..6) * 15);
@@ -317,11 +319,17 @@ mod tests {
             for _ in 0..2 {
                 rng.shuffle(&mut arrivals);
                 db.execute_batch("BEGIN").unwrap();
-                for arrival in &arrivals {
-                    match arrival {
-                        Arrival::Planned(meeting) => meeting.save(&db, user, None, now).unwrap(),
-                        Arrival::Held(meeting) => meeting.save(&db, user, None, now).unwrap(),
-                    };
+                for some in arrivals.chunks(rng.usize(1..6)) {
+                    let mut held = Vec::new();
+                    for arrival in some {
+                        match arrival {
+                            Arrival::Planned(plan) => {
+                                drop(plan.save(&db, user, None, now).unwrap())
+                            }
+                            Arrival::Held(meeting) => held.push((meeting, None)),
+                        }
+                    }
+                    PastMeeting::save_all(&held, &db, user, now).unwrap();
                 }
                 results.push(pairs(&db));
                 db.execute_batch("DELETE FROM occurrence_meetings").unwrap();

@@ -1,6 +1,7 @@
 //! Connections that cannot write, and so never wait for the writer or hold it up.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use parking_lot::Mutex;
@@ -34,12 +35,37 @@ impl Readers {
         let query = move || {
             let idle = self.idle.lock().pop();
             let db = idle.map_or_else(|| self.connect(), Ok)?;
-            let snapshot = db.unchecked_transaction().and_then(|snapshot| work(&snapshot));
-            self.idle.lock().push(db);
+            let result = begin(&db).and_then(|()| work(&db));
+            self.end(db);
             drop(turn);
-            snapshot.map_err(|error| anyhow!(sqlite::explain("meetings.db", &error)))
+            result.map_err(explain)
         };
         tokio::task::spawn_blocking(query).await?
+    }
+
+    /// Runs `work` on the caller's thread if it can begin at once. Changing threads costs more
+    /// than a lookup of a few rows.
+    pub async fn run_brief<T: Send + 'static>(
+        self: Arc<Self>,
+        work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let idle = self.turns.try_acquire().ok().and_then(|_turn| self.idle.lock().pop());
+        if let Some(db) = idle {
+            if sqlite::with_patience(&db, Duration::ZERO, begin).is_ok() {
+                let result = work(&db);
+                self.end(db);
+                return result.map_err(explain);
+            }
+            self.end(db);
+        }
+        self.run(work).await
+    }
+
+    /// A connection that cannot end its transaction is closed.
+    fn end(&self, db: Connection) {
+        if sqlite::execute(&db, "ROLLBACK", []).is_ok() {
+            self.idle.lock().push(db);
+        }
     }
 
     fn connect(&self) -> Result<Connection> {
@@ -48,4 +74,14 @@ impl Readers {
         db.execute_batch("PRAGMA cache_size = -256; PRAGMA temp_store = MEMORY;")?;
         Ok(db)
     }
+}
+
+/// Takes the snapshot, which is the only step that another process can hold up.
+fn begin(db: &Connection) -> rusqlite::Result<()> {
+    sqlite::execute(db, "BEGIN", [])?;
+    sqlite::row(db, "SELECT 1 FROM sqlite_master", [], |_| Ok(())).map(drop)
+}
+
+fn explain(error: rusqlite::Error) -> anyhow::Error {
+    anyhow!(sqlite::explain("meetings.db", &error))
 }

@@ -81,6 +81,14 @@ impl Store {
         self.readers.clone().run(work).await
     }
 
+    /// As [`Self::read`], for no more than one user's rows.
+    pub async fn read_brief<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers.clone().run_brief(work).await
+    }
+
     /// Runs `work` on the writer's connection, outside any transaction.
     pub async fn maintain<T: Send + 'static>(
         &self,
@@ -195,4 +203,38 @@ fn commit(
 
 fn explain(error: &rusqlite::Error) -> String {
     sqlite::explain("meetings.db", error)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Stores `number`, and then fails if it is negative.
+    fn write(number: i64) -> (Box<dyn Write>, Option<String>) {
+        let work = move |db: &Connection| {
+            db.execute("INSERT INTO t VALUES (?)", [number])?;
+            db.execute_batch(if number < 0 { "nonsense" } else { "" })
+        };
+        (Box::new(Pending { work: Some(work), value: None, reply: oneshot::channel().0 }), None)
+    }
+
+    #[test]
+    fn a_write_that_fails_is_undone_whole_and_alone() {
+        for numbers in [[-1, 2, 3], [1, -2, 3], [1, 2, -3], [-1, -2, 3]] {
+            let db = Connection::open_in_memory().unwrap();
+            db.execute_batch("CREATE TABLE t (n)").unwrap();
+            let mut writes = numbers.map(write);
+            commit(&db, &mut writes, false).unwrap();
+            let stored: Vec<i64> =
+                sqlite::rows(&db, "SELECT n FROM t", [], |row| row.get(0)).unwrap();
+            assert_eq!(
+                stored,
+                numbers.into_iter().filter(|number| *number > 0).collect::<Vec<_>>()
+            );
+            assert_eq!(
+                writes.map(|(_, failure)| failure.is_some()),
+                numbers.map(|number| number < 0)
+            );
+        }
+    }
 }

@@ -184,10 +184,20 @@ fn connect(path: &Path, access: OpenFlags) -> Result<Connection> {
 
 /// Empties the write-ahead log, waiting at most `patience` for readers. Says whether it could.
 pub fn truncate_wal(db: &Connection, patience: Duration) -> rusqlite::Result<bool> {
+    let truncate =
+        |db: &Connection| db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+    with_patience(db, patience, truncate).map(|blocked: bool| !blocked)
+}
+
+/// Runs `work`, waiting at most `patience` for other processes.
+pub fn with_patience<T>(
+    db: &Connection,
+    patience: Duration,
+    work: impl FnOnce(&Connection) -> rusqlite::Result<T>,
+) -> rusqlite::Result<T> {
     db.busy_timeout(patience)?;
-    let blocked = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
-    db.busy_timeout(BUSY_TIMEOUT)?;
-    blocked.map(|blocked: bool| !blocked)
+    let result = work(db);
+    db.busy_timeout(BUSY_TIMEOUT).and(result)
 }
 
 /// What went wrong with `file`, and what mends it.

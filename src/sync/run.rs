@@ -48,7 +48,7 @@ impl<'a> Run<'a> {
             Subject::User(id) => Ok((users::get(db, id)?, progress(db)?)),
             Subject::Account(_) => Ok((None, progress(db)?)),
         };
-        let (user, before) = services.store.read(read).await?;
+        let (user, before) = services.store.read_brief(read).await?;
         let (provider, session) = match (subject, &user) {
             (Subject::Account(name), _) => {
                 let provider = services.providers.get(name)?.clone();
@@ -125,6 +125,10 @@ impl<'a> Run<'a> {
         &self,
         work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.context.services.store.read(work).await
+        let store = &self.context.services.store;
+        match self.subject {
+            Subject::User(_) => store.read_brief(work).await,
+            Subject::Account(_) => store.read(work).await,
+        }
     }
 }
