@@ -3,7 +3,8 @@
 //! A person is an address, else the provider's id for them, else a name. The `attendance` view
 //! groups connections in the same way.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
 
 use super::Participant;
 
@@ -19,10 +20,10 @@ pub struct Presence {
     pub counted_seconds: Option<i64>,
 }
 
-#[derive(Clone, PartialEq, Eq, Hash)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Identity<'a> {
     /// In lower case.
-    Address(String),
+    Address(Cow<'a, str>),
     ProviderId(&'a str),
     Name(&'a str),
     /// Nothing is known, so the connection at this position is a person of its own.
@@ -31,10 +32,10 @@ pub enum Identity<'a> {
 
 /// Who is behind each connection. An id stands for the address that it has on another one.
 pub fn identities(connections: &[Participant]) -> Vec<Identity<'_>> {
-    let mut addresses = HashMap::<&str, String>::new();
+    let mut addresses = HashMap::<&str, Cow<str>>::new();
     for connection in connections {
         if let (Some(id), Some(email)) = (&connection.person_id, &connection.email) {
-            let address = email.to_ascii_lowercase();
+            let address = lower_case(email);
             if addresses.get(id.as_str()).is_none_or(|known| address < *known) {
                 addresses.insert(id, address);
             }
@@ -43,7 +44,7 @@ pub fn identities(connections: &[Participant]) -> Vec<Identity<'_>> {
     let mut identities = Vec::with_capacity(connections.len());
     for (position, connection) in connections.iter().enumerate() {
         identities.push(match (&connection.email, &connection.person_id, &connection.name) {
-            (Some(email), _, _) => Identity::Address(email.to_ascii_lowercase()),
+            (Some(email), _, _) => Identity::Address(lower_case(email)),
             (None, Some(id), _) => match addresses.get(id.as_str()) {
                 Some(address) => Identity::Address(address.clone()),
                 None => Identity::ProviderId(id),
@@ -55,6 +56,11 @@ pub fn identities(connections: &[Participant]) -> Vec<Identity<'_>> {
     identities
 }
 
+fn lower_case(address: &str) -> Cow<'_, str> {
+    let has_capitals = address.bytes().any(|byte| byte.is_ascii_uppercase());
+    if has_capitals { address.to_ascii_lowercase().into() } else { address.into() }
+}
+
 /// One for each connection, in the same order.
 pub fn presences(connections: &[Participant]) -> Vec<Presence> {
     let identities = identities(connections);
@@ -63,7 +69,9 @@ pub fn presences(connections: &[Participant]) -> Vec<Presence> {
         .zip(&identities)
         .map(|(connection, identity)| Presence {
             person: match identity {
-                Identity::Address(address) if connection.email.is_none() => Some(address.clone()),
+                Identity::Address(address) if connection.email.is_none() => {
+                    Some(address.to_string())
+                }
                 Identity::ProviderId(id) if id.starts_with(ERASED_PERSON) => Some(id.to_string()),
                 Identity::ProviderId(id) => Some(format!("id:{id}")),
                 _ => None,
@@ -74,7 +82,7 @@ pub fn presences(connections: &[Participant]) -> Vec<Presence> {
 
     let mut by_join: Vec<_> = (0..connections.len()).collect();
     by_join.sort_by_key(|&index| (connections[index].joined_at, connections[index].left_at));
-    let mut covered_until = HashMap::new();
+    let mut covered_until = BTreeMap::new();
     for index in by_join {
         let connection = &connections[index];
         if connection.in_waiting_room {

@@ -36,7 +36,11 @@ pub fn upsert(
 
 pub fn insert(db: &Connection, table: &str, values: &[Column], now: Timestamp) -> Result<Saved> {
     let params = [&now as &dyn ToSql].into_iter().chain(values.iter().map(|(_, value)| *value));
-    execute(db, &insert_sql(table, &names(values), 1), params_from_iter(params))?;
+    execute(
+        db,
+        &insert_sql(table, values.iter().map(|(name, _)| *name), 1),
+        params_from_iter(params),
+    )?;
     Ok(Saved { id: db.last_insert_rowid(), created: true, changed: true })
 }
 
@@ -50,7 +54,11 @@ pub fn insert_all<const N: usize>(
     for chunk in rows.chunks(ROWS_PER_INSERT) {
         let values = chunk.iter().flatten().map(|value| value as &dyn ToSql);
         let params = [&now as &dyn ToSql].into_iter().chain(values);
-        execute(db, &insert_sql(table, &columns, chunk.len()), params_from_iter(params))?;
+        execute(
+            db,
+            &insert_sql(table, columns.into_iter(), chunk.len()),
+            params_from_iter(params),
+        )?;
     }
     Ok(())
 }
@@ -62,7 +70,7 @@ pub fn update(
     values: &[Column],
     now: Timestamp,
 ) -> Result<Saved> {
-    let names = names(values).join(", ");
+    let names = values.iter().map(|(name, _)| *name).collect::<Vec<_>>().join(", ");
     let slots =
         (3..values.len() + 3).map(|number| format!("?{number}")).collect::<Vec<_>>().join(", ");
     let sql = format!(
@@ -100,15 +108,22 @@ pub fn set_digest(db: &Connection, table: &str, id: i64, digest: Option<&str>) -
     Ok(())
 }
 
-fn names(values: &[Column]) -> Vec<&'static str> {
-    values.iter().map(|(name, _)| *name).collect()
-}
-
 /// The first parameter is the current time; each row's values follow.
 /// `OR FAIL` spares SQLite a journal for the statement: the whole write is undone anyway.
-fn insert_sql(table: &str, columns: &[&str], count: usize) -> String {
-    let row = [",(?1,?1", &",?".repeat(columns.len()), ")"].concat();
-    let (columns, rows) = (columns.join(","), row.repeat(count));
-    let head = "INSERT OR FAIL INTO ";
-    [head, table, " (first_seen_at,updated_at,", &columns, ") VALUES ", &rows[1..]].concat()
+fn insert_sql<'a>(
+    table: &str,
+    columns: impl ExactSizeIterator<Item = &'a str>,
+    rows: usize,
+) -> String {
+    // This runs for every row that is stored, so it allocates once.
+    let (mut sql, width) = (String::with_capacity(512), columns.len());
+    sql.extend(["INSERT OR FAIL INTO ", table, " (first_seen_at,updated_at"]);
+    for column in columns {
+        sql.extend([",", column]);
+    }
+    for row in 0..rows {
+        sql.push_str(if row == 0 { ") VALUES (?1,?1" } else { "),(?1,?1" });
+        sql.extend(std::iter::repeat_n(",?", width));
+    }
+    sql + ")"
 }
