@@ -101,7 +101,7 @@ impl PastMeeting {
 
         let presences = people::presences(&self.participants);
         let total = people::total_seconds(&presences);
-        let mut columns = Vec::with_capacity(13);
+        let mut columns = Vec::with_capacity(17);
         columns.extend([
             ("user_id", &owner as &dyn ToSql),
             ("source_id", &self.source_id),
@@ -123,11 +123,20 @@ impl PastMeeting {
             columns.push(("kind", &self.kind));
         }
         let saved = match kept {
-            Some(kept) => update(db, TABLE, kept.id, &columns, now)?,
-            None => insert(db, TABLE, &columns, now)?,
+            Some(kept) => {
+                set_bookkeeping(db, kept.id, &values, digest)?;
+                update(db, TABLE, kept.id, &columns, now)?
+            }
+            None => {
+                columns.extend([
+                    ("unfinished", &values.unfinished as &dyn ToSql),
+                    ("named_host", &values.host_id),
+                    ("named_occurrence", &values.occurrence_id),
+                    ("listing_digest", &digest),
+                ]);
+                insert(db, TABLE, &columns, now)?
+            }
         };
-        set_digest(db, TABLE, saved.id, digest)?;
-        set_bookkeeping(db, saved, &values)?;
         let participants_changed = takes_participants
             && save_participants(db, saved, &self.participants, &presences, now)?;
 
@@ -180,14 +189,12 @@ fn stored(db: &Connection, id: i64) -> Result<Stored> {
 }
 
 /// These are no change to the meeting, so they leave `updated_at` alone.
-fn set_bookkeeping(db: &Connection, meeting: Saved, values: &Values) -> Result<()> {
+fn set_bookkeeping(db: &Connection, id: i64, values: &Values, digest: Option<&str>) -> Result<()> {
     let Values { unfinished, host_id, occurrence_id, .. } = values;
-    if meeting.created && !unfinished && host_id.is_none() && occurrence_id.is_none() {
-        return Ok(());
-    }
+    set_digest(db, TABLE, id, digest)?;
     let sql = "UPDATE OR FAIL meeting_history SET (unfinished, named_host, named_occurrence) = (?2, ?3, ?4)
                WHERE id = ?1 AND (unfinished, named_host, named_occurrence) IS NOT (?2, ?3, ?4)";
-    execute(db, sql, (meeting.id, unfinished, host_id, occurrence_id)).map(drop)
+    execute(db, sql, (id, unfinished, host_id, occurrence_id)).map(drop)
 }
 
 fn save_participants(
