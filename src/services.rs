@@ -49,9 +49,10 @@ impl Services {
     }
 
     pub fn open_with(config: Config, providers: Providers) -> Result<Arc<Self>> {
+        let has_account = providers.iter().any(|provider| provider.account().is_some());
         Ok(Arc::new(Self {
             keeper: Keeper::open(&config, providers.clone())?,
-            store: Store::open(&config.storage)?,
+            store: Store::open(&config.storage, has_account)?,
             providers,
             stopping: CancellationToken::new(),
             config: RwLock::new(Arc::new(config)),

@@ -32,7 +32,7 @@ pub async fn run(Command::Erase { email, dry_run }: Command, context: &Context) 
         users::preview_erasure(&config.storage, &address)?
     } else {
         store::create_directories(&config.storage)?;
-        users::erase(&Store::open(&config.storage)?, &config.storage, address).await?
+        users::erase(&Store::open(&config.storage, false)?, &config.storage, address).await?
     };
     let published = if dry_run { Ok(false) } else { publish(&config).await };
     if context.json {

@@ -53,7 +53,7 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn open(storage: &Storage) -> Result<Self> {
+    pub fn open(storage: &Storage, has_account: bool) -> Result<Self> {
         let db = FORMAT.open(&storage.meetings_db())?;
         // A power cut may undo the last commits. Rows go with their cursor, so the next pass
         // fetches them again.
@@ -65,9 +65,11 @@ impl Store {
         // `shrink_log` empties it afterwards.
         db.execute_batch(
             "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY; PRAGMA foreign_keys = OFF;
-             PRAGMA cache_size = -2000; PRAGMA wal_autocheckpoint = 2000;
-             PRAGMA journal_size_limit = 33554432;",
+             PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 33554432;",
         )?;
+        // An account's listings mix its users, so they keep far more index pages in use.
+        let cache_kib = if has_account { 8000 } else { 2000 };
+        db.pragma_update(None, "cache_size", -cache_kib)?;
         let (sender, receiver) = mpsc::channel(QUEUE);
         std::thread::Builder::new().name("store".into()).spawn(move || serve(&db, receiver))?;
         Ok(Self { writer: sender, readers: Readers::new(storage) })
