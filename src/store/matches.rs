@@ -324,7 +324,7 @@ mod tests {
                     for arrival in some {
                         match arrival {
                             Arrival::Planned(plan) => {
-                                drop(plan.save(&db, user, None, now).unwrap())
+                                plan.save(&db, user, None, now).unwrap();
                             }
                             Arrival::Held(meeting) => held.push((meeting, None)),
                         }
