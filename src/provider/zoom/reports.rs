@@ -21,7 +21,7 @@ use crate::support::fingerprint;
 const PROMISED_REACH: i64 = 180 * DAY;
 const FURTHEST_REACH: i64 = 460 * DAY;
 /// The first window holds the newest week. With its boundary day, none is longer than a month.
-const FIRST_WINDOW: i64 = 9;
+const FIRST_WINDOW: i64 = 10;
 const LONGEST_WINDOW: i64 = 27;
 /// A window is held in memory, so its length is fitted to about this many meetings.
 const ROWS_PER_WINDOW: usize = 3000;
@@ -29,6 +29,16 @@ const ROWS_PER_WINDOW: usize = 3000;
 const HOST_REPORTS_PER_DAY: usize = 1500;
 
 type Rows = Vec<Listed<PastMeeting>>;
+
+/// A date that has begun by `time` in every zone.
+fn day_before(time: Timestamp) -> NaiveDate {
+    (time - DAY).date()
+}
+
+/// A date that has not begun at `time` in any zone. The earliest is 14 hours ahead of UTC.
+fn day_after(time: Timestamp) -> NaiveDate {
+    (time + 14 * HOUR + DAY).date()
+}
 
 /// Which dates to ask for next, on the way back to `oldest`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,10 +78,10 @@ impl Client {
     ) -> Result<Reach> {
         let now = Timestamp::now();
         let since = query.since.unwrap_or(now - FURTHEST_REACH).max(now - FURTHEST_REACH);
-        let newest = (query.until.unwrap_or(now) + DAY).date();
+        let newest = day_after(query.until.unwrap_or(now));
         let done_to =
             query.position.as_deref().and_then(|text| text.parse().ok()).unwrap_or(newest);
-        let oldest = (since.min(now) - DAY).date();
+        let oldest = day_before(since.min(now));
         let mut windows = Windows { oldest, done_to, length: FIRST_WINDOW, refused: None };
         let mut oldest_found = now;
         while let Some(start) = windows.next_start() {
@@ -108,7 +118,7 @@ impl Client {
         uuid: &str,
     ) -> Result<(PastMeeting, Option<Host>)> {
         let now = Timestamp::now();
-        let days = [(now - DAY).date(), (now + DAY).date()];
+        let days = [day_before(now), day_after(now)];
         let mut rows = Err(Error::new(ErrorKind::NotServed, "no report lists the webinar"));
         if session.connection == ConnectedBy::Account && self.may_ask_for_history(now) {
             rows = self.history_report(session, days, "webinar").await;
@@ -311,6 +321,19 @@ fn history_row(row: Json) -> Result<PastMeeting> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_padded_dates_hold_a_time_in_every_zone_at_every_hour() {
+        let midnight = Timestamp::start_of("2027-03-01".parse().unwrap());
+        for now in (0..24).map(|hour| midnight + hour * HOUR) {
+            for offset in (-12..=14).map(|hours| hours * HOUR) {
+                let start_of = |day| Timestamp::start_of(day) - offset;
+                assert!((start_of(day_before(now))..start_of(day_after(now))).contains(&now));
+                let first_window = start_of(day_after(now)) - FIRST_WINDOW * DAY;
+                assert!(first_window <= now - 7 * DAY);
+            }
+        }
+    }
 
     #[test]
     fn windows_leave_no_gap_and_end_on_the_first_day_that_is_served() {
