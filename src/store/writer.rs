@@ -65,11 +65,12 @@ impl Store {
         // `shrink_log` empties it afterwards.
         db.execute_batch(
             "PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY; PRAGMA foreign_keys = OFF;
-             PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 33554432;",
+             PRAGMA journal_size_limit = 33554432;",
         )?;
         // An account's listings mix its users, so they keep far more index pages in use.
-        let cache_kib = if has_account { 8000 } else { 2000 };
+        let (cache_kib, log_pages) = if has_account { (8000, 4000) } else { (2000, 2000) };
         db.pragma_update(None, "cache_size", -cache_kib)?;
+        db.pragma_update(None, "wal_autocheckpoint", log_pages)?;
         let (sender, receiver) = mpsc::channel(QUEUE);
         std::thread::Builder::new().name("store".into()).spawn(move || serve(&db, receiver))?;
         Ok(Self { writer: sender, readers: Readers::new(storage) })
