@@ -5,6 +5,7 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use meetsync::sandbox::CompanySpec;
 use rustix::process::Signal;
 
 use crate::harness::*;
@@ -182,8 +183,16 @@ fn each_released_format_opens_whole() {
         for file in ["meetings.db", "private/tokens.db", "private/token.key"] {
             std::fs::copy(format.join(file), rig.path("data").join(file)).unwrap();
         }
+        // Without its account app in the config, a sample's company would be let go.
+        if rig.count("sqlite_master WHERE name = 'sync_accounts'") > 0 {
+            rig.world().add_company(CompanySpec { users: 1, days: 1 });
+            rig.write("config.toml", rig.read("config.toml") + &rig.sandbox.account_config());
+            rig.set_account("id", rig.value("SELECT account_id FROM sync_accounts LIMIT 1"));
+        }
+        // Every process that writes adds to `change_epochs`.
         let tables = rig.rows(
-            "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'",
+            "SELECT name FROM sqlite_master
+             WHERE type = 'table' AND name NOT LIKE 'sqlite%' AND name != 'change_epochs'",
         );
         let select = |table: &String| {
             format!(
@@ -194,9 +203,11 @@ fn each_released_format_opens_whole() {
         let queries: Vec<_> = tables.iter().map(select).collect();
         let contents = || queries.iter().map(|sql| rig.rows(sql)).collect::<Vec<_>>();
         let before = contents();
+        let grants = rows(&rig.writer("private/tokens.db"), "SELECT id FROM grants").len();
+        assert!(grants >= 2);
         // The first opens and migrates both files, and the second decrypts every grant.
         rig.ok(&format!("users resume {}", rig.value("SELECT email FROM users LIMIT 1")));
-        assert_eq!(rig.json("key rotate")["grants"], 2);
+        assert_eq!(rig.json("key rotate")["grants"], grants);
         assert_eq!(contents(), before);
         assert!(rig.count("attendance") > 0);
 
