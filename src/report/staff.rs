@@ -59,12 +59,15 @@ pub fn licences(db: &Connection) -> Result<Licences> {
 
 /// By the host's department as it is now, the busiest first. Empty if nobody has one.
 pub fn departments(db: &Connection, bounds: (Timestamp, Timestamp)) -> Result<Vec<Department>> {
+    // As an EXISTS in the query below, SQLite would run this again for every user.
+    if !db.prepare("SELECT 1 FROM users WHERE department IS NOT NULL")?.exists([])? {
+        return Ok(Vec::new());
+    }
     let sql = "SELECT u.department, count(DISTINCT h.user_id), count(h.id),
                       CAST(total(h.duration_seconds) AS INTEGER) AS seconds
                FROM users u
                LEFT JOIN meeting_history h ON h.user_id = u.id AND NOT h.is_copy
                     AND h.started_at >= ? AND h.started_at < ?
-               WHERE EXISTS (SELECT 1 FROM users WHERE department IS NOT NULL)
                GROUP BY u.department ORDER BY u.department IS NULL, seconds DESC, u.department";
     rows(db, sql, bounds, |row| {
         let (name, hosts, meetings, seconds) = row.try_into()?;
