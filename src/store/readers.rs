@@ -6,11 +6,11 @@ use std::time::Duration;
 use anyhow::{Result, anyhow};
 use parking_lot::Mutex;
 use rusqlite::Connection;
-use tokio::sync::Semaphore;
 
 use super::format::open_read_only;
 use crate::config::Storage;
 use crate::support::sqlite;
+use crate::support::workers::Workers;
 
 /// Two, so that one slow query does not hold up a sync's lookups.
 const CONNECTIONS: usize = 2;
@@ -18,29 +18,28 @@ const CONNECTIONS: usize = 2;
 pub struct Readers {
     storage: Storage,
     idle: Mutex<Vec<Connection>>,
-    turns: Arc<Semaphore>,
+    workers: Workers,
 }
 
 impl Readers {
     pub fn new(storage: &Storage) -> Arc<Self> {
-        let turns = Arc::new(Semaphore::new(CONNECTIONS));
-        Arc::new(Self { storage: storage.clone(), idle: Mutex::default(), turns })
+        let workers = Workers::new("reader", CONNECTIONS);
+        Arc::new(Self { storage: storage.clone(), idle: Mutex::default(), workers })
     }
 
     pub async fn run<T: Send + 'static>(
         self: Arc<Self>,
         work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let turn = self.turns.clone().acquire_owned().await?;
+        let readers = self.clone();
         let query = move || {
-            let idle = self.idle.lock().pop();
-            let db = idle.map_or_else(|| self.connect(), Ok)?;
+            let idle = readers.idle.lock().pop();
+            let db = idle.map_or_else(|| readers.connect(), Ok)?;
             let result = begin(&db).and_then(|()| work(&db));
-            self.end(db);
-            drop(turn);
+            readers.end(db);
             result.map_err(explain)
         };
-        tokio::task::spawn_blocking(query).await?
+        self.workers.run(query).await?
     }
 
     /// Runs `work` on the caller's thread if it can begin at once. Changing threads costs more
@@ -49,7 +48,7 @@ impl Readers {
         self: Arc<Self>,
         work: impl FnOnce(&Connection) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let idle = self.turns.try_acquire().ok().and_then(|_turn| self.idle.lock().pop());
+        let idle = self.idle.lock().pop();
         if let Some(db) = idle {
             if sqlite::with_patience(&db, Duration::ZERO, begin).is_ok() {
                 let result = work(&db);

@@ -7,6 +7,7 @@ pub mod sqlite;
 pub mod suspend;
 pub mod text;
 pub mod throttle;
+pub mod workers;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;

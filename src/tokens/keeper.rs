@@ -21,6 +21,7 @@ use crate::config::{Config, Storage};
 use crate::provider::{Access, Error, ErrorKind, Providers, TokenSource, Tokens};
 use crate::support::lock::{self, Lock};
 use crate::support::throttle::Throttle;
+use crate::support::workers::Workers;
 use crate::support::{fingerprint, sqlite, suspend};
 
 /// Refreshes at once for each provider. After downtime the rest wait their turn.
@@ -34,7 +35,17 @@ const STUCK: &str = "another meetsync process is stuck on this user's token; see
 /// While another program holds the file's write lock, rotation looks for work only this often.
 const WRITER_PATIENCE: Duration = Duration::from_secs(10);
 
-type SharedVault = Arc<tokio::sync::Mutex<Vault>>;
+/// A connection, and the thread that uses it.
+struct SharedVault {
+    vault: Arc<Mutex<Vault>>,
+    thread: Workers,
+}
+
+impl From<Vault> for SharedVault {
+    fn from(vault: Vault) -> Self {
+        Self { vault: Arc::new(vault.into()), thread: Workers::new("vault", 1) }
+    }
+}
 
 pub struct Keeper {
     writer: SharedVault,
@@ -69,12 +80,11 @@ impl Held<'_> {
 }
 
 async fn on<T: Send + 'static>(
-    vault: &SharedVault,
+    shared: &SharedVault,
     work: impl FnOnce(&mut Vault) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let mut vault = vault.clone().lock_owned().await;
-    let result =
-        tokio::task::spawn_blocking(move || suspend::deferring(|| work(&mut vault))).await?;
+    let vault = shared.vault.clone();
+    let result = shared.thread.run(move || suspend::deferring(|| work(&mut vault.lock()))).await?;
     result.map_err(|error| match error.downcast_ref() {
         Some(cause) => anyhow!(sqlite::explain("tokens.db", cause)),
         None => error,
@@ -87,8 +97,8 @@ impl Keeper {
         let reader = Vault::open_to_read(config)?;
         let lanes = providers.iter().map(|provider| (provider.facts().name, Semaphore::new(LANES)));
         Ok(Arc::new(Self {
-            writer: Arc::new(writer.into()),
-            reader: Arc::new(reader.into()),
+            writer: writer.into(),
+            reader: reader.into(),
             lanes: lanes.collect(),
             providers,
             storage: config.storage.clone(),
@@ -159,7 +169,7 @@ impl Keeper {
     /// The grants of each provider that are soonest due.
     pub(super) async fn soonest(&self, limit: usize) -> Result<Vec<Grant>> {
         // Nothing can be rotated while the writer is stuck.
-        drop(tokio::time::timeout(WRITER_PATIENCE, self.writer.lock()).await);
+        drop(tokio::time::timeout(WRITER_PATIENCE, self.writer.thread.run(|| ())).await);
         let names: Vec<_> = self.providers.consents().map(|(name, _)| name).collect();
         on(&self.reader, move |vault| {
             let each = names.into_iter().map(|name| vault.soonest(name, limit as i64));
