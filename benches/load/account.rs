@@ -136,7 +136,7 @@ fn day_of(users: usize) -> Result<()> {
         latency_ms: 0,
         ..STANDARD
     })?;
-    site.sync()?;
+    println!("first sync of {} meetings: {}", site.stat("past_meetings")?, site.sync()?.0);
     let config = fs::read_to_string(site.path("config.toml"))?;
     let (settings, _) = config.split_once("[schedule]").context("no schedule")?;
     // The default lines, less the quarter hours, at which only the users would be listed.
@@ -173,6 +173,7 @@ fn day_of(users: usize) -> Result<()> {
         2 * users,
         light + medium + heavy
     );
+    println!("the daemon's peak memory: {:.0} MiB", daemon.process.memory_mib("VmHWM")?);
     println!("check: {}", estimate.context("check gave no estimate")?);
     Ok(())
 }

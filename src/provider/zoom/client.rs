@@ -122,11 +122,13 @@ impl Client {
                 let overfull = total.is_some_and(|total| {
                     all.len() as i64 > total.saturating_add(endpoint.page_size.into())
                 });
-                if repeated || overfull || seen.len() > MOST_PAGES {
-                    return Err(Error::invalid(
-                        "the listing never ends: the server repeats its pages",
-                    )
-                    .during(what));
+                if repeated || overfull {
+                    let endless = "the listing never ends: the server repeats its pages";
+                    return Err(Error::invalid(endless).during(what));
+                }
+                if seen.len() > MOST_PAGES {
+                    let long = format!("the listing has over {MOST_PAGES} pages, too many to hold");
+                    return Err(Error::invalid(long).during(what));
                 }
                 token = Some(next);
             }

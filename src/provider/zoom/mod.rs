@@ -14,6 +14,7 @@ mod settings;
 mod shapes;
 mod webhooks;
 mod webinars;
+mod window;
 mod wire;
 
 pub use provider::{FACTS, open};

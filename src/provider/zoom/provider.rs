@@ -192,7 +192,7 @@ impl AccountSource for Client {
         query: &Query,
         pages: Pages<Recording>,
     ) -> Result<Reach> {
-        // A month of a whole company is large, so only one is held at a time.
+        // A window of a whole company is large, so only one is held at a time.
         let (path, query) =
             (["accounts", "me", "recordings"], Query { width: Width::new(1), ..query.clone() });
         self.walk_recordings(session, &path, &query, pages).await.map_err(refusal_as_not_covered)

@@ -1,4 +1,4 @@
-//! Recordings, one user's or a whole account's, which are listed a month at a time.
+//! Recordings, one user's or a whole account's, which are listed up to a month at a time.
 
 use chrono::{Days, NaiveDate};
 use futures_util::future::try_join_all;
@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use super::client::{self, Client};
 use super::endpoints::RECORDINGS;
-use super::{scopes, wire};
+use super::{scopes, window, wire};
 use crate::model::{DAY, Recording, Timestamp};
 use crate::provider::json::Json;
 use crate::provider::{
@@ -15,7 +15,7 @@ use crate::provider::{
 use crate::support::fingerprint;
 
 /// No longer than any calendar month, the most that one request may span.
-const WINDOW: Days = Days::new(28);
+const MONTH: u64 = 28;
 /// The year that Zoom launched.
 const BEGINNING: NaiveDate = match NaiveDate::from_ymd_opt(2013, 1, 1) {
     Some(date) => date,
@@ -35,21 +35,24 @@ impl Client {
         let newest = query.until.unwrap_or(now).date();
         // A year back at least: recordings can be moved to a user who is younger than they are.
         let unasked = query.hints.created_at.map(|created| (created - DAY).min(now - 365 * DAY));
-        let first =
-            query.since.or(unasked).map_or(BEGINNING, Timestamp::date).max(BEGINNING).min(newest);
+        let first = query.since.or(unasked).map_or(BEGINNING, Timestamp::date).max(BEGINNING);
+        // The newest month is always listed, which finds late transcripts.
+        let first = first.min(newest - Days::new(MONTH - 1));
         let mut last =
             query.position.as_deref().and_then(|text| text.parse().ok()).unwrap_or(newest);
         // The first window goes alone, in case the plan or the scopes refuse them all.
         let mut width = 1;
+        let mut length = window::first_length(query.hints.members.len(), MONTH);
         while last >= first {
             pages.room().await;
-            let ends = std::iter::successors(Some(last), |end| Some(*end - WINDOW));
+            let (days, span) = (length, Days::new(length));
+            let ends = std::iter::successors(Some(last), |end| Some(*end - span));
             let ends: Vec<_> = ends.take_while(|end| *end >= first).take(width).collect();
-            let windows = ends
-                .iter()
-                .map(|end| self.window(session, path, *end - WINDOW + Days::new(1), *end));
+            let windows =
+                ends.iter().map(|end| self.window(session, path, *end - span + Days::new(1), *end));
             for items in try_join_all(windows).await? {
-                last = last - WINDOW;
+                last = last - span;
+                length = window::next_length(days, items.len(), MONTH);
                 pages.send(items, Some(last.to_string())).await?;
             }
             width = query.width.get();

@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 use super::client::{self, Client};
 use super::endpoints::{HISTORY_REPORT, HOST_REPORT, HOSTS_REPORT};
 use super::errors::{self, BAD_PARAMETER};
-use super::{scopes, wire};
+use super::{scopes, window, wire};
 use crate::model::{ConnectedBy, DAY, HOUR, Kind, MINUTE, PastMeeting, Timestamp};
 use crate::provider::json::{Json, seconds_between};
 use crate::provider::{
@@ -20,11 +20,9 @@ use crate::support::fingerprint;
 /// The API promises six months, and the portal shows fifteen.
 const PROMISED_REACH: i64 = 180 * DAY;
 const FURTHEST_REACH: i64 = 460 * DAY;
-/// The first window holds the newest week. With its boundary day, none is longer than a month.
-const FIRST_WINDOW: i64 = 10;
-const LONGEST_WINDOW: i64 = 27;
-/// A window is held in memory, so its length is fitted to about this many meetings.
-const ROWS_PER_WINDOW: usize = 3000;
+/// This holds the newest week. With its boundary day, no window is longer than a month.
+const FIRST_WINDOW: u64 = 10;
+const LONGEST_WINDOW: u64 = 27;
 /// After this many requests for hosts' reports in a day, they are read four times daily.
 const HOST_REPORTS_PER_DAY: usize = 1500;
 
@@ -46,25 +44,35 @@ struct Windows {
     oldest: NaiveDate,
     /// Everything from this day on has been listed.
     done_to: NaiveDate,
-    length: i64,
+    length: u64,
     /// The latest day that Zoom has called out of reach.
     refused: Option<NaiveDate>,
 }
 
 impl Windows {
+    /// A recent run's few days go in one window if they fit: a boundary day is paid for twice.
+    fn new(oldest: NaiveDate, done_to: NaiveDate, members: usize) -> Self {
+        let is_short = (done_to - oldest).num_days() <= FIRST_WINDOW.cast_signed();
+        let length = if is_short {
+            window::greatest_length(members, FIRST_WINDOW)
+        } else {
+            window::first_length(members, FIRST_WINDOW)
+        };
+        Self { oldest, done_to, length, refused: None }
+    }
+
     /// Once a day is refused, this closes in on the first that is served.
     fn next_start(&self) -> Option<NaiveDate> {
         let room = match self.refused {
             Some(refused) => (self.done_to - refused).num_days() / 2,
             None => (self.done_to - self.oldest).num_days(),
         };
-        let days = room.min(self.length);
-        (days > 0).then(|| self.done_to - Days::new(days.unsigned_abs()))
+        (room > 0).then(|| self.done_to - Days::new(room.unsigned_abs().min(self.length)))
     }
 
     fn served(&mut self, start: NaiveDate, rows: usize) {
-        let days = (self.done_to - start).num_days() + 1;
-        self.length = (days * ROWS_PER_WINDOW as i64 / rows.max(1) as i64).clamp(2, LONGEST_WINDOW);
+        let days = (self.done_to - start).num_days().unsigned_abs() + 1;
+        self.length = window::next_length(days, rows, LONGEST_WINDOW);
         self.done_to = start;
     }
 }
@@ -82,7 +90,7 @@ impl Client {
         let done_to =
             query.position.as_deref().and_then(|text| text.parse().ok()).unwrap_or(newest);
         let oldest = day_before(since.min(now));
-        let mut windows = Windows { oldest, done_to, length: FIRST_WINDOW, refused: None };
+        let mut windows = Windows::new(oldest, done_to, query.hints.members.len());
         let mut oldest_found = now;
         while let Some(start) = windows.next_start() {
             pages.room().await;
@@ -329,9 +337,20 @@ mod tests {
             for offset in (-12..=14).map(|hours| hours * HOUR) {
                 let start_of = |day| Timestamp::start_of(day) - offset;
                 assert!((start_of(day_before(now))..start_of(day_after(now))).contains(&now));
-                let first_window = start_of(day_after(now)) - FIRST_WINDOW * DAY;
+                let first_window = start_of(day_after(now) - Days::new(FIRST_WINDOW));
                 assert!(first_window <= now - 7 * DAY);
             }
+        }
+    }
+
+    #[test]
+    fn a_backfill_is_cut_up_sooner_than_the_recent_days() {
+        let today: NaiveDate = "2027-03-01".parse().unwrap();
+        for (members, span, days) in
+            [(200, 460, 10), (10_000, 460, 2), (10_000, 7, 7), (20_000, 9, 5), (40_000, 5, 2)]
+        {
+            let windows = Windows::new(today - Days::new(span), today, members);
+            assert_eq!(windows.next_start(), Some(today - Days::new(days)));
         }
     }
 
@@ -341,11 +360,11 @@ mod tests {
         let oldest = today - Days::new(460);
         for (reach, rows) in [(20, 0), (181, 500), (184, 90_000), (500, 10)] {
             let first_served = today - Days::new(reach);
-            let mut windows =
-                Windows { oldest, done_to: today, length: FIRST_WINDOW, refused: None };
+            let mut windows = Windows::new(oldest, today, rows);
             let mut refusals = 0;
             while let Some(start) = windows.next_start() {
-                assert!((1..=LONGEST_WINDOW).contains(&(windows.done_to - start).num_days()));
+                let earliest = windows.done_to - Days::new(LONGEST_WINDOW);
+                assert!((earliest..windows.done_to).contains(&start));
                 if start < first_served {
                     windows.refused = Some(start);
                     refusals += 1;
