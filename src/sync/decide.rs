@@ -109,12 +109,17 @@ pub enum Verdict {
 pub fn judge(error: &Error, case: Case, now: Timestamp) -> Verdict {
     let Case { why, is_stored, can_be_deleted, at, failing_since } = case;
     let is_lasting = failing_since.is_some_and(|since| now - since >= LASTING_AFTER);
+    // One that is unlisted and has never failed was stored when it was asked for.
+    let went_meanwhile = !is_stored && failing_since.is_none();
     match (error.kind(), why) {
         (ErrorKind::TooOld, _) | (ErrorKind::NotFound, Why::Guessed) => {
             // A meeting that is being recorded now is not history yet.
             if is_stored || at >= Some(now - DAY) { Verdict::Dismiss } else { Verdict::GiveUp }
         }
         (ErrorKind::NotServed, _) => Verdict::GiveUp,
+        (ErrorKind::NotFound | ErrorKind::Forbidden, Why::Unlisted) if went_meanwhile => {
+            Verdict::Dismiss
+        }
         (ErrorKind::NotFound, Why::Unlisted) if !is_stored => Verdict::Doubt,
         (ErrorKind::NotFound, Why::Unlisted) if can_be_deleted => Verdict::Forget,
         (ErrorKind::Forbidden, Why::Unlisted) if can_be_deleted && is_stored => Verdict::Disown,
@@ -224,13 +229,18 @@ mod tests {
             at: None,
             failing_since: None,
         };
+        let absent = Case { is_stored: false, ..stored };
         let history = Case { can_be_deleted: false, ..stored };
         let guess = Case { why: Why::Guessed, is_stored: false, ..history };
         let for_a_day = Some(now() - DAY);
         for (number, (kind, case, wanted)) in [
             (NotFound, stored, Verdict::Forget),
             (NotFound, Case { why: Why::Listed, ..stored }, Verdict::Retry),
-            (NotFound, Case { is_stored: false, ..stored }, Verdict::Doubt),
+            (NotFound, Case { failing_since: for_a_day, ..absent }, Verdict::Doubt),
+            (Forbidden, Case { failing_since: for_a_day, ..absent }, Verdict::Doubt),
+            (NotFound, absent, Verdict::Dismiss),
+            (Forbidden, absent, Verdict::Dismiss),
+            (Unavailable, absent, Verdict::Retry),
             (NotFound, history, Verdict::Retry),
             (Unavailable, stored, Verdict::Retry),
             (Rejected, stored, Verdict::Retry),

@@ -167,6 +167,27 @@ fn a_full_sync_finds_a_deleted_recording_and_its_return() {
 }
 
 #[test]
+fn a_deletion_that_another_run_notes_first_is_no_failure() {
+    for kind in BOTH {
+        let rig = Rig::synced(solo(kind, 0, 4, 3));
+        let gone = rig.world().users[0].recordings.remove(0).id;
+        let (other_run, id) = (rig.writer("meetings.db"), gone.clone());
+        rig.sandbox.intercept(move |request, _| {
+            // Zoom's path holds the id encoded.
+            if request.path.ends_with(&id) || request.path.contains("/meetings/") {
+                let sql = "UPDATE recordings SET deleted_at = recorded_at WHERE source_id = ?";
+                other_run.execute(sql, [&id]).unwrap();
+            }
+            None
+        });
+        rig.sync_full();
+        let noted = rig.rows("SELECT source_id FROM recordings WHERE deleted_at = recorded_at");
+        assert_eq!(noted, [gone]);
+        assert_eq!(rig.count("sync_failures"), 0);
+    }
+}
+
+#[test]
 fn a_refusal_of_links_is_reported_and_is_not_a_dead_grant() {
     for in_permissions in [true, false] {
         let rig = Rig::new(solo(BlueJeans, 0, 5, 5));
