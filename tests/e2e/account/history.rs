@@ -95,6 +95,8 @@ fn the_report_is_read_as_far_back_as_it_goes_and_the_union_goes_further() {
         let rig = Rig::company(3, 10);
         rig.switch(|options| options.report_months = months);
         let mut world = rig.world();
+        // No span is claimed for a host without a licence until the report has listed one.
+        world.users.iter_mut().for_each(|user| user.free_plan = false);
         // The very first day that the report serves.
         let edge =
             (Utc::now() - chrono::Months::new(6)).date_naive().and_hms_opt(12, 0, 0).unwrap();
