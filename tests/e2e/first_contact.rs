@@ -42,9 +42,11 @@ fn each_read_call_is_made_once_and_nothing_is_stored() {
         let mut report = Value::Null;
         let requests = rig.requests(|| report = rig.json(&line));
         for call in calls(&report) {
+            // On some dates the meeting that is read was never scheduled, and so has no series.
+            let has_reply = call["call"] != "reading a meeting's number" || call["status"] != 404;
             assert_eq!(
                 (&call["result"], &call["compared"]),
-                (&json!("fine"), &json!(true)),
+                (&json!("fine"), &json!(has_reply)),
                 "{call}"
             );
         }

@@ -83,7 +83,8 @@ fn a_quiet_pass_costs_at_most_14_requests_and_writes_no_row() {
         use chrono::Weekday::{Fri, Mon, Thu, Tue, Wed};
         let mut world = rig.world();
         for days in [vec![Mon, Tue, Wed, Thu, Fri], vec![Thu]] {
-            let index = world.add_meeting(0, days_ago(60));
+            // Not at this time of day, or an occurrence could come into reach meanwhile.
+            let index = world.add_meeting(0, hours_ago(60 * 24 + 6));
             world.users[0].meetings[index].recurrence = Some(Recurrence::new(Repeat::Weekly(days)));
         }
         for hours in [3, 8, 20, 30, 55] {
